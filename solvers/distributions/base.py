@@ -1,0 +1,230 @@
+"""What a solver may ask of a distribution."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solvers.errors import InvalidInput
+from solvers.numerics import poisson
+from solvers.numerics.arrays import Array, floats, log, log_sum
+from solvers.numerics.quadrature import Nodes, compress, edges_between, geometric, log_panel_rule
+
+DEPTH = 45.0  # tails rarer than e^−45 are lumped unless a caller asks for more
+GRADING = 5.0 ** -np.arange(1, 13)  # distances from a finite end of the support, as shares of its width
+EMPTY = np.empty(0)
+
+
+@dataclass(frozen=True)
+class PoissonCounts:
+    """The number A of Poisson events during one time: log P(A = k) for k ≤ n, log P(A > n), log E(A − n)⁺."""
+
+    log_pmf: Array
+    log_tail: float
+    log_excess: float
+
+    def log_tails(self) -> Array:
+        """log P(A > k) for k ≤ n."""
+        return np.logaddexp.accumulate(np.append(self.log_tail, self.log_pmf[:0:-1]))[::-1]
+
+    def log_excesses(self) -> Array:
+        """log E(A − k)⁺ for k ≤ n."""
+        return np.logaddexp.accumulate(np.append(self.log_excess, self.log_tails()[-2::-1]))[::-1]
+
+
+class Distribution(ABC):
+    """The law of a non-negative time X with a finite, positive mean: some atoms and a density.
+
+    Functions of x take numbers or arrays of non-negative times and return arrays.
+    """
+
+    mean: float
+    low: float = 0.0
+    high: float = math.inf
+    # P(X > t) ~ (tail_scale / t)^tail_index; the index is infinite if every moment is finite.
+    tail_index: float = math.inf
+    tail_scale: float = 0.0
+    # E e^{sX} is finite for s below this.
+    decay_rate: float = 0.0
+    atoms: Array = EMPTY
+    atom_weights: Array = EMPTY
+    has_density: bool = True
+    # Set when the law is a sum of equal exponential phases, or a mixture of exponentials: (weights, means).
+    phases: int | None = None
+    branches: tuple[Array, Array] | None = None
+
+    @property
+    def is_exponential(self) -> bool:
+        return self.phases == 1
+
+    @property
+    def kinks(self) -> Array:
+        """The times at which the distribution function is not smooth."""
+        return np.union1d(self.atoms, [end for end in (self.low, self.high) if 0 < end < math.inf])
+
+    @abstractmethod
+    def sf(self, x: ArrayLike) -> Array:
+        """P(X > x), computed as a tail."""
+
+    @abstractmethod
+    def cdf(self, x: ArrayLike) -> Array:
+        """P(X ≤ x)."""
+
+    @abstractmethod
+    def log_density(self, x: ArrayLike) -> Array:
+        """The logarithm of the density, leaving out the atoms."""
+
+    @abstractmethod
+    def quantile(self, level: ArrayLike) -> Array:
+        """The least x with P(X ≤ x) ≥ level."""
+
+    @abstractmethod
+    def isf(self, tail: ArrayLike) -> Array:
+        """The least x with P(X > x) ≤ tail."""
+
+    @abstractmethod
+    def tail_moment(self, power: int, x: ArrayLike) -> Array:
+        """E[X^power; X > x]."""
+
+    @abstractmethod
+    def limited_mean(self, x: ArrayLike) -> Array:
+        """E min(X, x)."""
+
+    @abstractmethod
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        """Independent draws."""
+
+    @abstractmethod
+    def sample_by_length(self, rng: np.random.Generator, size: int) -> Array:
+        """Draws from the length-biased law x dF(x) / mean."""
+
+    @abstractmethod
+    def landmarks(self, lower: float = DEPTH, upper: float = DEPTH) -> Array:
+        """Panel edges that resolve the law, out to tail probabilities e^−lower and e^−upper."""
+
+    def moment(self, power: int) -> float:
+        """E X^power, which may be infinite."""
+        return float(self.tail_moment(power, 0.0))
+
+    @property
+    def variance(self) -> float:
+        return max(self.moment(2) - self.mean**2, 0.0)
+
+    def excess(self, x: ArrayLike) -> Array:
+        """E(X − x)⁺."""
+        return np.maximum(self.tail_moment(1, x) - floats(x) * self.sf(x), 0.0)
+
+    def nodes(
+        self,
+        order: int = 14,
+        cuts: ArrayLike = (),
+        *,
+        scale: float = math.inf,
+        reach: float = math.inf,
+        lower: float = DEPTH,
+        upper: float = DEPTH,
+    ) -> Nodes:
+        """A quadrature rule with positive weights for E f(X): `order` Gauss points a panel, in log x.
+
+        f must be smooth in log x between `cuts`, nearly linear far below `scale`, and linear or negligible
+        beyond `reach` and outside the depths `lower` and `upper`. What lies outside becomes one node a side,
+        at its conditional mean, so even a Pareto index near 1 keeps its mass and its mean.
+        """
+        edges = self.panels(cuts, scale=scale, reach=reach, lower=lower, upper=upper)
+        x, weights = compress(self.atoms, self.atom_weights, edges, order)
+        if not self.has_density:
+            return Nodes(x, log(weights))
+        smooth = self.density_nodes(edges, order)
+        x, log_weights = np.append(x, smooth.x), np.append(log(weights), smooth.log_weights)
+        by_size = np.argsort(x)
+        return Nodes(x[by_size], log_weights[by_size] - log_sum(log_weights))
+
+    def panels(
+        self,
+        cuts: ArrayLike = (),
+        *,
+        scale: float = math.inf,
+        reach: float = math.inf,
+        lower: float = DEPTH,
+        upper: float = DEPTH,
+    ) -> Array:
+        """The edges that `nodes` uses."""
+        marks = self.landmarks(lower, upper)
+        low = max(float(marks.min()), 1e-8 * min(scale, self.mean), 1e-300)
+        high = max(min(float(marks.max()), max(reach, self.mean), 1e300), low)
+        return edges_between(low, high, marks, cuts, geometric(low, high, 1.5))
+
+    def density_nodes(self, edges: Array, order: int) -> Nodes:
+        """The part of the rule that stands for the density."""
+        x, widths = (part.ravel() for part in log_panel_rule(edges, order))
+        end_x, end_weights = self.outside(float(edges[0]), float(edges[-1]))
+        log_weights = np.append(log(widths) + self.log_density(x), log(end_weights))
+        kept = log_weights > -np.inf
+        return Nodes(np.append(x, end_x)[kept], log_weights[kept])
+
+    def outside(self, low: float, high: float) -> tuple[Array, Array]:
+        """The density's mass below `low` and above `high`, as two atoms at the conditional means."""
+        below, above = float(self.cdf(low)), float(self.sf(high))
+        # Near zero the distribution function is a power of x, whose exponent fixes the mean.
+        slope = low * math.exp(self.log_density(low))
+        first = low * slope / (slope + below) if below > 0 else low
+        last = high + float(self.excess(high)) / above if above > 0 else high
+        return floats([first, last]), floats([below, above])
+
+    def transform_nodes(self, largest: float, order: int = 14, upper: float = DEPTH) -> Nodes:
+        """Nodes that resolve e^{−sX} for s up to `largest`, however small its mean."""
+        lower = DEPTH + min(largest * self.mean, 2e6)
+        return self.nodes(order, scale=1 / largest, lower=lower, upper=upper)
+
+    def log_transform(self, s: ArrayLike, order: int = 14) -> Array:
+        """log E e^{−sX} for s ≥ 0, with relative accuracy both near s = 0 and far out."""
+        rates = floats(s).ravel()
+        smallest = float(rates[rates > 0].min(initial=1 / self.mean)) * self.mean
+        depth = DEPTH + (max(-math.log(smallest), 0.0) * min(self.tail_index, 3.0))
+        nodes = self.transform_nodes(float(rates.max(initial=1 / self.mean)), order, min(depth, 690.0))
+        result = np.empty(len(rates))
+        rows = max(1, 2**17 // len(nodes.x))
+        for start in range(0, len(rates), rows):
+            exponents = -rates[start : start + rows, None] * nodes.x
+            deficit = np.expm1(exponents) @ nodes.weights
+            logs = np.log1p(np.maximum(deficit, -0.5))
+            far = deficit <= -0.5
+            logs[far] = log_sum(exponents[far] + nodes.log_weights)
+            result[start : start + rows] = logs
+        return result.reshape(np.shape(s))
+
+    def transform(self, s: ArrayLike) -> Array:
+        """The Laplace–Stieltjes transform E e^{−sX}."""
+        return np.exp(self.log_transform(s))
+
+    def poisson_counts(self, rate: float, count: int, order: int = 14) -> PoissonCounts:
+        """The law, up to `count`, of the number of Poisson events of this rate during X."""
+        means = poisson.resolving_means(count)
+        # No tail matters that is rarer than reaching the count within a typical X.
+        typical = rate * float(self.quantile(0.5)) or rate * self.mean
+        rarity = -poisson.log_pmf(count + 1.0, min(typical, count + 1.0))
+        nodes = self.nodes(
+            order,
+            means / rate,
+            scale=1 / rate,
+            reach=4 * means[-1] / rate,
+            lower=DEPTH + min(rate * self.mean, 2e6),
+            upper=DEPTH + rarity,
+        )
+        _, tails, excesses = poisson.log_tails_at(float(count), rate * nodes.x) + nodes.log_weights
+        log_pmf = poisson.log_mixed_pmf(rate * nodes.x, nodes.log_weights, count + 1)
+        return PoissonCounts(log_pmf, float(log_sum(tails)), float(log_sum(excesses)))
+
+
+def depths(deepest: float) -> Array:
+    """Values of −log(tail probability), evenly spaced as normal scores, from the median to `deepest`."""
+    scores = np.arange(0.0, math.sqrt(2 * deepest) + 1.25, 1.25)
+    return floats(math.log(2) + 0.8 * np.minimum(scores, 2.5) + scores**2 / 2)
+
+
+def positive(name: str, value: float) -> float:
+    if not 0 < value < math.inf:
+        raise InvalidInput(f"{name} must be positive and finite, not {value}.")
+    return float(value)

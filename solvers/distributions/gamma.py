@@ -1,0 +1,122 @@
+"""The gamma law and its special cases."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from solvers.distributions.base import DEPTH, Distribution, PoissonCounts, depths, positive
+from solvers.errors import InvalidInput
+from solvers.numerics.arrays import Array, floats, log, log_sum
+from solvers.numerics.poisson import stirling_error
+
+
+class Gamma(Distribution):
+    """Density ∝ x^(shape − 1) e^(−x / scale), with scale = mean / shape."""
+
+    def __init__(self, shape: float, mean: float) -> None:
+        self.shape = positive("shape", shape)
+        self.mean = positive("mean", mean)
+        self._scale = self.mean / self.shape
+        self.decay_rate = 1 / self._scale
+        self.phases = int(shape) if self.shape.is_integer() else None
+        if shape == 1:
+            self.branches = (floats([1.0]), floats([mean]))
+
+    def sf(self, x: ArrayLike) -> Array:
+        return floats(special.gammaincc(self.shape, floats(x) / self._scale))
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return floats(special.gammainc(self.shape, floats(x) / self._scale))
+
+    def log_density(self, x: ArrayLike) -> Array:
+        x = floats(x)
+        # Centred on the mean, because the plain form cancels at large shapes.
+        surplus = (x - self.mean) / self.mean
+        power = np.where(
+            surplus > -0.5,
+            special.xlog1py(self.shape - 1, surplus),
+            special.xlogy(self.shape - 1, x / self.mean),
+        )
+        constant = 0.5 * math.log(self.shape / (2 * math.pi)) - stirling_error(self.shape)
+        return floats(power - self.shape * surplus + constant - math.log(self.mean))
+
+    def quantile(self, level: ArrayLike) -> Array:
+        return floats(self._scale * special.gammaincinv(self.shape, level))
+
+    def isf(self, tail: ArrayLike) -> Array:
+        return floats(self._scale * special.gammainccinv(self.shape, tail))
+
+    def tail_moment(self, power: int, x: ArrayLike) -> Array:
+        whole = math.prod(self._scale * (self.shape + k) for k in range(power))
+        return floats(whole * special.gammaincc(self.shape + power, floats(x) / self._scale))
+
+    @property
+    def variance(self) -> float:
+        return self.mean * self._scale
+
+    def limited_mean(self, x: ArrayLike) -> Array:
+        x = floats(x)
+        return floats(self.mean * special.gammainc(self.shape + 1, x / self._scale) + x * self.sf(x))
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        draws = rng.standard_exponential(size) if self.shape == 1 else rng.standard_gamma(self.shape, size)
+        draws *= self._scale
+        return draws
+
+    def sample_by_length(self, rng: np.random.Generator, size: int) -> Array:
+        return rng.gamma(self.shape + 1, self._scale, size)
+
+    def landmarks(self, lower: float = DEPTH, upper: float = DEPTH) -> Array:
+        below, above = (np.exp(-depths(min(depth, 650.0))) for depth in (lower, upper))
+        return np.append(self.quantile(below), self.isf(above))
+
+    def log_transform(self, s: ArrayLike, order: int = 14) -> Array:
+        return floats(-self.shape * np.log1p(floats(s) * self._scale))
+
+    def poisson_counts(self, rate: float, count: int, order: int = 14) -> PoissonCounts:
+        """Negative binomial, in closed form."""
+        odds = rate * self._scale
+        log_pmf = self._log_negative_binomial(odds, count)
+        tail = self._count_tail(odds, self.shape, count)
+        if tail > 1e-250:
+            beyond = self._count_tail(odds, self.shape + 1, count - 1) if count else 1.0
+            return PoissonCounts(log_pmf, math.log(tail), math.log(rate * self.mean * beyond - count * tail))
+        # So far out the terms fall at least geometrically.
+        ratio = odds / (1 + odds) * max((self.shape + count) / (count + 1), 1.0)
+        steps = int(-50 / math.log(ratio)) + 2
+        terms = self._log_negative_binomial(odds, count + steps)[count + 1 :]
+        return PoissonCounts(log_pmf, log_sum(terms), log_sum(terms + log(np.arange(1, steps + 1))))
+
+    def _log_negative_binomial(self, odds: float, count: int) -> Array:
+        k = np.arange(count + 1.0)
+        coefficients = np.append(0.0, np.cumsum(np.log((self.shape + k[:-1]) / k[1:])))
+        return floats(coefficients - k * math.log1p(1 / odds) - self.shape * math.log1p(odds))
+
+    @staticmethod
+    def _count_tail(odds: float, shape: float, count: int) -> float:
+        if odds < 1:
+            return float(special.betainc(count + 1, shape, odds / (1 + odds)))
+        return float(special.betaincc(shape, count + 1, 1 / (1 + odds)))
+
+
+class Erlang(Gamma):
+    """The sum of `shape` equal exponential phases."""
+
+    def __init__(self, shape: int, mean: float) -> None:
+        super().__init__(shape, mean)
+        if self.phases is None:
+            raise InvalidInput(f"An Erlang shape is a whole number, not {shape}; use a gamma law.")
+
+
+class Exponential(Gamma):
+    """The memoryless law, by its mean or by its rate. As an interarrival time it gives Poisson arrivals."""
+
+    def __init__(self, mean: float | None = None, *, rate: float | None = None) -> None:
+        if mean is not None and rate is None:
+            super().__init__(1, mean)
+        elif rate is not None and mean is None:
+            super().__init__(1, 1 / positive("rate", rate))
+        else:
+            raise InvalidInput("Give exactly one of mean and rate.")

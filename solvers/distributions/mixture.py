@@ -1,0 +1,146 @@
+"""Mixtures of other laws."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solvers.distributions.base import DEPTH, Distribution, PoissonCounts
+from solvers.distributions.gamma import Exponential
+from solvers.errors import InvalidInput
+from solvers.numerics.arrays import Array, floats, log_sum
+
+
+class Mixture(Distribution):
+    """Draws from component i with probability `probabilities[i]`."""
+
+    def __init__(self, probabilities: Sequence[float], components: Sequence[Distribution]) -> None:
+        weights = floats(probabilities)
+        if len(weights) != len(components) or np.any(weights < 0) or not abs(weights.sum() - 1) <= 1e-6:
+            raise InvalidInput("probabilities must be one a component, non-negative, and sum to 1.")
+        self._weights = weights[weights > 0] / math.fsum(weights)
+        self._parts = parts = [part for part, weight in zip(components, weights, strict=True) if weight > 0]
+        self._pairs = list(zip(self._weights.tolist(), parts, strict=True))
+        self.mean = math.fsum(weight * part.mean for weight, part in self._pairs)
+        self.low, self.high = min(part.low for part in parts), max(part.high for part in parts)
+        self.decay_rate = min(part.decay_rate for part in parts)
+        self.has_density = any(part.has_density for part in parts)
+        self.atoms, where = np.unique(np.concatenate([part.atoms for part in parts]), return_inverse=True)
+        masses = np.concatenate([weight * part.atom_weights for weight, part in self._pairs])
+        self.atom_weights = floats(np.bincount(where, masses, len(self.atoms)))
+        self._inherit_power_tail()
+        self._inherit_phases()
+
+    def _inherit_power_tail(self) -> None:
+        self.tail_index = index = min(part.tail_index for part in self._parts)
+        if index < math.inf:
+            heaviest = [(weight, part.tail_scale) for weight, part in self._pairs if part.tail_index == index]
+            unit = max(scale for _, scale in heaviest)
+            total = sum(weight * (scale / unit) ** index for weight, scale in heaviest)
+            self.tail_scale = unit * total ** (1 / index)
+
+    def _inherit_phases(self) -> None:
+        if len({(part.phases, part.mean) for part in self._parts}) == 1:
+            self.phases = self._parts[0].phases
+        branches = [(weight, part.branches) for weight, part in self._pairs if part.branches]
+        if len(branches) == len(self._parts):
+            means, where = np.unique(np.concatenate([b[1] for _, b in branches]), return_inverse=True)
+            weights = np.bincount(where, np.concatenate([weight * b[0] for weight, b in branches]))
+            self.branches = (floats(weights), means)
+
+    def _average(self, value: Callable[[Distribution], Array]) -> Array:
+        return floats(sum(weight * value(part) for weight, part in self._pairs))
+
+    def _log_average(self, logs: Sequence[ArrayLike]) -> Array:
+        return floats(log_sum(np.stack([floats(row) for row in logs], axis=-1) + np.log(self._weights)))
+
+    @property
+    def kinks(self) -> Array:
+        return np.unique(np.concatenate([part.kinks for part in self._parts]))
+
+    def sf(self, x: ArrayLike) -> Array:
+        return self._average(lambda part: part.sf(x))
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return self._average(lambda part: part.cdf(x))
+
+    def log_density(self, x: ArrayLike) -> Array:
+        total = np.full(np.shape(x), -np.inf)
+        for weight, part in self._pairs:
+            total = np.logaddexp(total, math.log(weight) + part.log_density(x))
+        return floats(total)
+
+    def quantile(self, level: ArrayLike) -> Array:
+        return self._least(lambda x: self.cdf(x) >= floats(level), np.shape(level))
+
+    def isf(self, tail: ArrayLike) -> Array:
+        return self._least(lambda x: self.sf(x) <= floats(tail), np.shape(tail))
+
+    def _least(self, reached: Callable[[Array], np.ndarray], shape: tuple[int, ...]) -> Array:
+        """Bisect on the bits of a double, which finds an atom exactly and needs no bracket."""
+        below = np.full(shape, floats(self.low).view(np.int64) - 1)
+        above = np.full(shape, floats(min(self.high, 1e300)).view(np.int64))
+        with np.errstate(over="ignore"):
+            while np.any(above - below > 1):
+                middle = np.asarray(above - (above - below) // 2)
+                hit = reached(middle.view(np.float64))
+                below, above = np.where(hit, below, middle), np.where(hit, middle, above)
+        return floats(np.asarray(above).view(np.float64))
+
+    def tail_moment(self, power: int, x: ArrayLike) -> Array:
+        return self._average(lambda part: part.tail_moment(power, x))
+
+    @property
+    def variance(self) -> float:
+        return sum(weight * (part.variance + (part.mean - self.mean) ** 2) for weight, part in self._pairs)
+
+    def excess(self, x: ArrayLike) -> Array:
+        return self._average(lambda part: part.excess(x))
+
+    def limited_mean(self, x: ArrayLike) -> Array:
+        return self._average(lambda part: part.limited_mean(x))
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return self._draw(rng, size, self._weights, lambda part, count: part.sample(rng, count))
+
+    def sample_by_length(self, rng: np.random.Generator, size: int) -> Array:
+        shares = self._weights * [part.mean / self.mean for part in self._parts]
+        return self._draw(rng, size, shares, lambda part, count: part.sample_by_length(rng, count))
+
+    def _draw(
+        self, rng: np.random.Generator, size: int, shares: Array, draw: Callable[[Distribution, int], Array]
+    ) -> Array:
+        chosen = np.searchsorted(np.cumsum(shares[:-1]), rng.random(size), side="right")
+        draws = np.empty(size)
+        for index, part in enumerate(self._parts):
+            places = np.flatnonzero(chosen == index)
+            draws[places] = draw(part, len(places))
+        return draws
+
+    def landmarks(self, lower: float = DEPTH, upper: float = DEPTH) -> Array:
+        return np.concatenate([part.landmarks(lower, upper) for part in self._parts])
+
+    def outside(self, low: float, high: float) -> tuple[Array, Array]:
+        ends = [(weight, *part.outside(low, high)) for weight, part in self._pairs if part.has_density]
+        return np.concatenate([x for _, x, _ in ends]), np.concatenate([w * mass for w, _, mass in ends])
+
+    def log_transform(self, s: ArrayLike, order: int = 14) -> Array:
+        logs = [part.log_transform(s, order) for part in self._parts]
+        deficit = sum(weight * np.expm1(row) for weight, row in zip(self._weights, logs, strict=True))
+        return np.where(deficit > -0.5, np.log1p(np.maximum(deficit, -0.5)), self._log_average(logs))
+
+    def poisson_counts(self, rate: float, count: int, order: int = 14) -> PoissonCounts:
+        counts = [part.poisson_counts(rate, count, order) for part in self._parts]
+        return PoissonCounts(
+            self._log_average([each.log_pmf for each in counts]),
+            float(self._log_average([each.log_tail for each in counts])),
+            float(self._log_average([each.log_excess for each in counts])),
+        )
+
+
+class Hyperexponential(Mixture):
+    """A mixture of exponential laws with these means."""
+
+    def __init__(self, probabilities: Sequence[float], means: Sequence[float]) -> None:
+        super().__init__(probabilities, [Exponential(mean) for mean in means])

@@ -1,0 +1,62 @@
+"""The Weibull law."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from solvers.distributions.base import DEPTH, Distribution, depths, positive
+from solvers.numerics.arrays import Array, floats, log
+
+
+class Weibull(Distribution):
+    """P(X > t) = exp(−(t / scale)^shape), with the scale that gives this mean."""
+
+    def __init__(self, shape: float, mean: float) -> None:
+        self.shape = positive("shape", shape)
+        self.mean = positive("mean", mean)
+        self._scale = mean / math.gamma(1 + 1 / shape)
+        self.decay_rate = math.inf if shape > 1 else 0.0
+        if shape == 1:
+            self.phases, self.branches, self.decay_rate = 1, (floats([1.0]), floats([mean])), 1 / mean
+
+    def _hazard(self, x: ArrayLike) -> Array:
+        with np.errstate(over="ignore"):
+            return floats((floats(x) / self._scale) ** self.shape)
+
+    def sf(self, x: ArrayLike) -> Array:
+        return np.exp(-self._hazard(x))
+
+    def cdf(self, x: ArrayLike) -> Array:
+        return -np.expm1(-self._hazard(x))
+
+    def log_density(self, x: ArrayLike) -> Array:
+        power = special.xlogy(self.shape - 1, floats(x) / self._scale)
+        return floats(math.log(self.shape / self._scale) + power - self._hazard(x))
+
+    def quantile(self, level: ArrayLike) -> Array:
+        return floats(self._scale * (-special.log1p(-floats(level))) ** (1 / self.shape))
+
+    def isf(self, tail: ArrayLike) -> Array:
+        return floats(self._scale * (-log(tail)) ** (1 / self.shape))
+
+    def tail_moment(self, power: int, x: ArrayLike) -> Array:
+        order = 1 + power / self.shape
+        whole = math.exp(power * math.log(self._scale) + math.lgamma(order))
+        return floats(whole * special.gammaincc(order, self._hazard(x)))
+
+    def limited_mean(self, x: ArrayLike) -> Array:
+        below = self.mean * special.gammainc(1 + 1 / self.shape, self._hazard(x))
+        return floats(below + floats(x) * self.sf(x))
+
+    def sample(self, rng: np.random.Generator, size: int) -> Array:
+        return floats(self._scale * rng.standard_exponential(size) ** (1 / self.shape))
+
+    def sample_by_length(self, rng: np.random.Generator, size: int) -> Array:
+        return floats(self._scale * rng.standard_gamma(1 + 1 / self.shape, size) ** (1 / self.shape))
+
+    def landmarks(self, lower: float = DEPTH, upper: float = DEPTH) -> Array:
+        # Small shapes carry their moments far out in the tail.
+        log_hazards = np.append(0.3 - depths(lower), np.log(depths(upper + 8 / self.shape)))
+        return floats(self._scale * np.exp(log_hazards / self.shape))

@@ -1,0 +1,1 @@
+"""Numerical tools that several models share. Private: names here may change."""

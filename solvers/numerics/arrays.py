@@ -1,0 +1,40 @@
+"""Array types and small helpers on them."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array = NDArray[np.float64]
+Integers = NDArray[np.int64]
+EPSILON = float(np.finfo(float).eps)
+
+
+def floats(values: ArrayLike) -> Array:
+    return np.asarray(values, dtype=np.float64)
+
+
+def log_sum(logs: Array, axis: int = -1) -> Any:
+    """log Σ exp. SciPy's version costs 100 µs a call, as much as a small solve."""
+    top = np.max(logs, axis=axis, keepdims=True, initial=-np.inf)
+    top = np.where(np.isfinite(top), top, 0.0)
+    with np.errstate(divide="ignore"):
+        return np.log(np.exp(logs - top).sum(axis=axis)) + top.squeeze(axis)
+
+
+def log(values: ArrayLike) -> Array:
+    """The logarithm, with log 0 = −∞ and no warning."""
+    with np.errstate(divide="ignore"):
+        return np.log(floats(values))
+
+
+def tail_sums(values: Array) -> Array:
+    """Entry k is the sum of the entries from k on, added from the small end."""
+    return np.cumsum(values[::-1])[::-1]
+
+
+def padded(values: Array, length: int) -> Array:
+    """The first `length` entries, with zeros after the end."""
+    result = np.zeros(length)
+    result[: len(values)] = values[:length]
+    return result

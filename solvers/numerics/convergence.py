@@ -1,0 +1,75 @@
+"""Error estimates: compute twice, the second time more finely, and compare every number."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, TypeVar
+
+import numpy as np
+
+from solvers.errors import NotConverged
+from solvers.numerics.arrays import EPSILON
+from solvers.results import Accuracy, Notices
+
+Level = TypeVar("Level")
+Values = dict[str, Any]
+
+ORDERS = (10, 14, 22, 36)  # Gauss points a panel, coarse to fine
+NEGLIGIBLE = 1e-12  # list entries below this are outside the stated error
+ROUNDING = 64 * EPSILON
+WORST_ACCEPTED = 0.02
+
+
+def gap(coarse: Mapping[str, Any], fine: Mapping[str, Any]) -> float:
+    """The largest relative difference. A name that starts with `log_` holds the logarithm of its number."""
+    worst = 0.0
+    for name, new in fine.items():
+        old = coarse[name]
+        if new is None or old is None:
+            difference = 0.0 if new is old else math.inf
+        elif isinstance(new, np.ndarray):
+            difference = _list_gap(old, new)
+        elif new == old:
+            difference = 0.0
+        elif name.startswith("log_"):
+            # Outside the range of a double only the logarithm itself is reported.
+            difference = abs(new - old) / (abs(new) if abs(new) > 745 else 1.0)
+        else:
+            difference = abs(new - old) / max(abs(new), abs(old), 1e-290)
+        worst = math.inf if math.isnan(difference) else max(worst, difference)
+    return worst
+
+
+def _list_gap(old: Any, new: Any) -> float:
+    length = min(len(old), len(new))
+    old, new = old[:length], new[:length]
+    size = np.maximum(np.abs(old), np.abs(new))
+    counted = ~(size < NEGLIGIBLE) & (old != new)
+    with np.errstate(invalid="ignore"):
+        return float(np.max(np.abs(new[counted] - old[counted]) / size[counted], initial=0.0))
+
+
+def refine(
+    compute: Callable[[Level], Values], levels: Iterable[Level], tolerance: float = 1e-9
+) -> tuple[Values, float]:
+    """Go through `levels` until two in a row agree. Returns the finer values and their gap."""
+    values: Values = {}
+    error = math.inf
+    for level in levels:
+        previous, values = values, compute(level)
+        error = gap(previous, values) if previous else math.inf
+        if error <= tolerance:
+            break
+    return values, error
+
+
+def accuracy(method: str, error: float, notices: Notices, target: float = 1e-6) -> Accuracy:
+    """State an error: with a warning above `target`, and as a refusal when the answer is not worth giving."""
+    if not error <= WORST_ACCEPTED:
+        reached = f"is still uncertain by {error:.0%}" if error < 1 else "does not settle"
+        raise NotConverged(
+            f"The answer by {method} {reached} at the finest setting. "
+            "Simulate this system, or give its distributions a narrower range of time scales."
+        )
+    if error > target:
+        notices.add("reduced_accuracy", f"These inputs allow a relative error of {error:.1e}, not {target:.0e}.")
+    return Accuracy(method, float(max(error, ROUNDING)))

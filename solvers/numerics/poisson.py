@@ -1,0 +1,103 @@
+"""Poisson probabilities and their mixtures, in logarithms, so that far tails keep their digits."""
+
+import math
+
+import numpy as np
+
+from solvers.numerics.arrays import Array
+from solvers.numerics.jit import kernel
+
+
+@kernel
+def stirling_error(n: float) -> float:
+    """log n! minus Stirling's approximation of it."""
+    if n < 30:
+        return math.lgamma(n + 1) - (n + 0.5) * math.log(n) + n - 0.5 * math.log(2 * math.pi)
+    square = 1 / (n * n)
+    return (1 / 12 - square * (1 / 360 - square * (1 / 1260 - square / 1680))) / n
+
+
+@kernel
+def log_pmf(count: float, mean: float) -> float:
+    """log P(N = count), in Loader's saddle-point form, which does not cancel at large counts."""
+    if count == 0:
+        return -mean
+    if mean <= 0:
+        return -math.inf
+    surplus = mean - count
+    ratio = math.log1p(surplus / count) if mean > count / 2 else math.log(mean) - math.log(count)
+    return count * ratio - surplus - 0.5 * math.log(2 * math.pi * count) - stirling_error(count)
+
+
+@kernel
+def log_tails(count: float, mean: float) -> tuple[float, float, float]:
+    """The logarithms of P(N < count) / P(N = count), P(N > count) and E(N − count)⁺.
+
+    Sums the side away from the mode, whose terms shrink, in O(√count) steps.
+    """
+    at = log_pmf(count, mean)
+    term, total, moment, steps = 1.0, 0.0, 0.0, 0.0
+    if mean < count:
+        while term > 1e-18 * total:
+            steps += 1
+            term *= mean / (count + steps)
+            total += term
+            moment += steps * term
+        return np.log1p(-math.exp(at) * (1 + total)) - at, at + np.log(total), at + np.log(moment)
+    while steps < count and term > 1e-18 * total:
+        term *= (count - steps) / mean
+        steps += 1
+        total += term
+        moment += steps * term
+    above = -math.expm1(at + math.log1p(total))
+    return np.log(total), np.log(above), np.log(mean - count + math.exp(at) * moment)
+
+
+@kernel
+def log_tails_at(count: float, means: Array) -> Array:
+    """`log_tails` at each mean, one row a quantity."""
+    logs = np.empty((3, len(means)))
+    for i in range(len(means)):
+        logs[0, i], logs[1, i], logs[2, i] = log_tails(count, means[i])
+    return logs
+
+
+@kernel
+def log_mixed_pmf(means: Array, log_weights: Array, length: int) -> Array:
+    """log Σ_i weight_i P(N = k | mean_i) for k below `length`. The means ascend."""
+    slopes = np.log(np.maximum(means, 1e-320))
+    offsets = log_weights - means
+    result = np.empty(length)
+    for start in range(0, length, 32):
+        stop = min(start + 32, length)
+        # The terms that matter only move up with k, so the ends of a block bound them all.
+        first = _significant(offsets, slopes, start)[0]
+        last = _significant(offsets, slopes, stop - 1)[1]
+        for k in range(start, stop):
+            top, total = -math.inf, 0.0
+            for i in range(first, last):
+                top = max(top, offsets[i] + k * slopes[i])
+            for i in range(first, last):
+                term = offsets[i] + k * slopes[i] - top
+                if term > -45:
+                    total += math.exp(term)
+            result[k] = top + np.log(total) - math.lgamma(k + 1)
+    return result
+
+
+@kernel
+def _significant(offsets: Array, slopes: Array, k: int) -> tuple[int, int]:
+    top = -math.inf
+    for i in range(len(offsets)):
+        top = max(top, offsets[i] + k * slopes[i])
+    first, last = 0, len(offsets)
+    while first < last - 1 and offsets[first] + k * slopes[first] < top - 45:
+        first += 1
+    while last > first + 1 and offsets[last - 1] + k * slopes[last - 1] < top - 45:
+        last -= 1
+    return first, last
+
+
+def resolving_means(count: int) -> Array:
+    """Panel edges in the mean that resolve the Poisson weight of every index up to `count`."""
+    return np.arange(1.0, math.sqrt(count) + 9, 1.25) ** 2

@@ -1,0 +1,1 @@
+"""One server with other reasons to refuse than a full buffer."""

@@ -1,0 +1,109 @@
+import math
+
+import mpmath
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from solvers import InvalidInput
+from solvers import distributions as d
+from tests.support.laws import LAWS
+
+EXTREMES = {
+    "narrow gamma": lambda mean: d.Gamma(1e5, mean),
+    "wide gamma": lambda mean: d.Gamma(0.05, mean),
+    "narrow lognormal": lambda mean: d.Lognormal(mean, 1e-3),
+    "many samples": lambda mean: d.Empirical(mean * np.random.default_rng(1).lognormal(size=20_000)),
+}
+
+
+@pytest.mark.parametrize("mean", [1e-9, 1.0, 1e9])
+@pytest.mark.parametrize("name", LAWS | EXTREMES)
+def test_every_law_agrees_with_itself(name, mean):
+    law = (LAWS | EXTREMES)[name](mean)
+    times = law.mean * np.array([0, 0.3, 0.999, 1.7, 9])
+    assert_allclose(law.sf(times) + law.cdf(times), 1, rtol=1e-13)
+    assert_allclose(law.limited_mean(times) + law.excess(times), law.mean, rtol=1e-11)
+
+    nodes = law.nodes(cuts=times)
+    assert np.all(np.diff(nodes.x) >= 0)
+    assert nodes.weights.sum() == pytest.approx(1, rel=1e-13)
+    assert nodes.expect(nodes.x) == pytest.approx(law.mean, rel=1e-11, abs=0)
+    assert_allclose([nodes.expect(nodes.x > t) for t in times], law.sf(times), rtol=1e-9, atol=1e-15)
+    if law.tail_index > 3:
+        assert nodes.expect((nodes.x - law.mean) ** 2) == pytest.approx(law.variance, rel=1e-7, abs=1e-25 * mean**2)
+        assert law.moment(2) == pytest.approx(law.variance + law.mean**2, rel=1e-12, abs=0)
+    rates = np.array([0, 1e-9, 0.1, 1, 5]) / law.mean
+    assert_allclose(law.transform(rates), np.exp(-np.outer(rates, nodes.x)) @ nodes.weights, rtol=1e-9)
+
+    levels = np.array([1e-6, 0.3, 0.9])
+    assert np.all(law.cdf(law.quantile(levels)) >= levels * (1 - 1e-8))
+    assert np.all(law.cdf(law.quantile(levels) * (1 - 1e-6) - 1e-300) <= levels)
+    if law.high == math.inf:
+        assert_allclose(law.sf(law.isf([1e-3, 1e-20, 1e-200])), [1e-3, 1e-20, 1e-200], rtol=1e-8)
+
+    rng = np.random.default_rng(7)
+    draws, biased = law.sample(rng, 40_000), law.sample_by_length(rng, 40_000)
+    assert_allclose((draws[:, None] > times).mean(axis=0), law.sf(times), atol=0.01)
+    assert_allclose((biased[:, None] > times).mean(axis=0), law.tail_moment(1, times) / law.mean, atol=0.01)
+
+
+@pytest.mark.parametrize(
+    ("law", "other"),
+    [
+        (d.Gamma(2.5, 3), stats.gamma(2.5, scale=1.2)),
+        (d.Weibull(0.5, 4), stats.weibull_min(0.5, scale=2)),
+        (d.Uniform(1, 4), stats.uniform(1, 3)),
+        (d.Lognormal(math.exp(0.5), math.sqrt(math.e - 1)), stats.lognorm(1)),
+        (d.Pareto(5, 2.5), stats.pareto(5, scale=2)),
+        (d.Lomax(5, 0.5), stats.lomax(5, scale=2)),
+    ],
+)
+def test_parameters_mean_what_the_docs_say(law, other):
+    times = np.array([0.5, 2.5, 3.5, 400])
+    assert_allclose(law.sf(times), other.sf(times), rtol=1e-12)
+    assert_allclose(np.exp(law.log_density(times)), other.pdf(times), rtol=1e-12)
+    assert_allclose([law.moment(k) for k in (1, 2, 3, 4)], [other.moment(k) for k in (1, 2, 3, 4)], rtol=1e-7)
+
+
+@pytest.mark.parametrize("shape", [1.01, 1.5, 4.2])
+@pytest.mark.parametrize("s", [1e-12, 1e-3, 1, 3000])
+def test_pareto_transform_against_mpmath(shape, s):
+    law = d.Pareto(shape, 1)
+    with mpmath.workdps(50):
+        exact = mpmath.log(shape * mpmath.expint(mpmath.mpf(shape) + 1, mpmath.mpf(s) * law.low))
+    assert float(law.log_transform(s)) == pytest.approx(float(exact), rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize(("shape", "rate"), [(0.3, 0.01), (1, 0.9), (7.5, 40)])
+def test_poisson_counts_by_quadrature_match_the_negative_binomial(shape, rate):
+    law = d.Gamma(shape, 1)
+    exact, summed = law.poisson_counts(rate, 100), d.Distribution.poisson_counts(law, rate, 100, order=22)
+    assert_allclose(summed.log_pmf, stats.nbinom.logpmf(np.arange(101), shape, shape / (shape + rate)), atol=1e-9)
+    assert_allclose(summed.log_tails(), exact.log_tails(), atol=1e-9)
+    assert_allclose(summed.log_excesses(), exact.log_excesses(), atol=1e-9)
+
+
+def test_every_spelling_of_the_exponential_is_recognised():
+    spellings = [d.Gamma(1, 2), d.Erlang(1, 2), d.Weibull(1, 2), d.Hyperexponential([0.3, 0.7, 0], [2, 2, 9])]
+    assert all(law.is_exponential for law in [*spellings, d.Mixture([0.25] * 4, spellings)])
+    assert not d.Hyperexponential([0.5, 0.5], [1, 2]).is_exponential
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda: d.Exponential(1, rate=1),
+        lambda: d.Gamma(0, 1),
+        lambda: d.Erlang(1.5, 1),
+        lambda: d.Pareto(1, 1),
+        lambda: d.Uniform(2, 2),
+        lambda: d.Empirical([0, 0]),
+        lambda: d.Empirical([1, math.nan]),
+        lambda: d.Hyperexponential([0.5, 0.2], [1, 2]),
+    ],
+)
+def test_bad_parameters_are_refused(build):
+    with pytest.raises(InvalidInput):
+        build()
