@@ -1,0 +1,38 @@
+"""What the requests and results of all models share."""
+
+from schemas.base import Input, Output
+from schemas.distributions import Distribution
+
+
+class ModelRequest(Input):
+    interarrival: Distribution
+    """The time between arrivals."""
+    service: Distribution
+    """The service time, in the same unit."""
+
+
+class Accuracy(Output):
+    """How the result was computed, and how far to trust it."""
+
+    method: str
+    """The method used for this request."""
+    relative_error: float
+    """Estimated for this request; covers the worst number in the result, list entries below 1e-12 aside."""
+
+
+class Notice(Output):
+    """Something to know about a result."""
+
+    code: str
+    """A stable name, such as `infinite`, `out_of_range`, `not_available` or `reduced_accuracy`."""
+    message: str
+    """What it concerns, and why."""
+
+
+class ModelResult(Output):
+    offered_load: float
+    """Mean service time over mean interarrival time."""
+    accuracy: Accuracy
+    """The method and its estimated error."""
+    warnings: list[Notice]
+    """Explains every null, and anything else to know."""

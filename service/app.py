@@ -1,0 +1,49 @@
+"""The application factory."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from functools import cache
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi_offline import FastAPIOffline
+from starlette.exceptions import HTTPException
+
+from service import openapi
+from service.catalogue import MODELS
+from service.engine import Engine
+from service.middleware import RequestContext
+from service.problems import ApiError, answer_refusal
+from service.routes.operations import add_operations
+from service.routes.solve import add_solve
+from service.settings import Settings
+from service.version import RELEASE
+from solvers import Refusal
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    settings = settings or Settings()
+
+    @asynccontextmanager
+    async def lifespan(app: FastAPI) -> AsyncIterator[dict[str, Any]]:
+        engine = Engine(settings)
+        yield {"engine": engine}
+        await engine.close()
+
+    app: FastAPI = FastAPIOffline(
+        title="Sojourn",
+        version=RELEASE,
+        description=openapi.DESCRIPTION,
+        lifespan=lifespan,
+        redoc_url=None,
+        separate_input_output_schemas=False,
+        swagger_ui_parameters={"validatorUrl": None},
+        exception_handlers=dict.fromkeys((ApiError, Refusal, HTTPException), answer_refusal),
+    )
+    app.add_middleware(RequestContext)
+    add_operations(app.router)
+    for model in MODELS:
+        add_solve(app.router, model)
+    generate = app.openapi
+    app.openapi = cache(lambda: openapi.complete(generate()))  # type: ignore[method-assign]
+    return app

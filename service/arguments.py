@@ -1,0 +1,23 @@
+"""From a validated request to a solver's arguments, by matching names."""
+
+from typing import Any
+
+from pydantic import BaseModel
+
+import solvers
+from schemas.distributions import Law
+from schemas.refusals import Rule
+from solvers import distributions
+
+
+def arguments(request: BaseModel) -> dict[str, Any]:
+    return {name: _convert(value) for name, value in request if name != "type"}
+
+
+def _convert(value: Any) -> Any:
+    if isinstance(value, Law | Rule):
+        home = distributions if isinstance(value, Law) else solvers
+        return getattr(home, type(value).__name__)(**arguments(value))
+    if isinstance(value, list) and value and isinstance(value[0], Law):
+        return [_convert(item) for item in value]
+    return value

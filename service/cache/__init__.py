@@ -1,0 +1,1 @@
+"""Answers kept by their parameters: in memory first, then in Redis."""

@@ -1,0 +1,119 @@
+"""The Redis layer of the cache. No failure of Redis reaches a caller, and none delays one for long."""
+
+import asyncio
+import hashlib
+import logging
+import time
+from collections.abc import Awaitable, Callable
+from typing import Any
+
+from redis.asyncio import BlockingConnectionPool, Redis
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+from redis.exceptions import RedisError, ResponseError
+
+logger = logging.getLogger("sojourn.cache")
+
+TIMEOUT = 0.05  # for a whole command, connecting included
+PAUSE = 1.0  # after a failure, so that a frozen server delays few requests
+LEASE = 1.0  # how long others wait for a process that died while solving
+
+
+def connect(url: str) -> Redis:
+    """A client that never retries, and queues for a connection where the default pool would raise."""
+    pool = BlockingConnectionPool.from_url(url, max_connections=32, retry=Retry(NoBackoff(), 0))
+    return Redis.from_pool(pool)
+
+
+def _entry(key: str, answer: bytes) -> bytes:
+    """JSON with a checksum, because a damaged entry can still be valid JSON."""
+    checksum = hashlib.sha256(key.encode() + answer).hexdigest().encode()
+    return b'{"sha256":"%s","answer":%s}' % (checksum, answer)
+
+
+_HEADER = len(_entry("", b"")) - 1
+
+
+class SharedCache:
+    def __init__(self, url: str, ttl: int) -> None:
+        self._redis = connect(url)
+        self._ttl = ttl
+        self._resume = 0.0
+        self._reachable = True
+        self._background: set[asyncio.Task[Any]] = set()
+
+    async def _ask(self, command: Callable[[], Awaitable[Any]], otherwise: Any = None) -> Any:
+        if time.monotonic() < self._resume:
+            return otherwise
+        try:
+            async with asyncio.timeout(TIMEOUT):
+                reply = await command()
+        except ResponseError:  # full, read-only or a key of another type: refused, but not slow
+            return otherwise
+        except (RedisError, OSError) as error:
+            self._resume = time.monotonic() + PAUSE
+            if self._reachable:
+                logger.warning("Redis does not answer (%s); solving without it", type(error).__name__)
+            self._reachable = False
+            self._spawn(self._reconnect())
+            return otherwise
+        self._reachable = True
+        return reply
+
+    async def _reconnect(self) -> None:
+        """Open a connection at leisure: a distant server's handshake may never fit in `TIMEOUT`."""
+        try:
+            async with asyncio.timeout(PAUSE):
+                await self._redis.connection_pool.disconnect(inuse_connections=False)
+                await self._redis.ping()
+                self._resume = 0.0
+        except (RedisError, OSError):
+            pass
+
+    def _spawn(self, work: Awaitable[Any]) -> None:
+        task = asyncio.ensure_future(work)
+        self._background.add(task)
+        task.add_done_callback(self._background.discard)
+
+    async def is_up(self) -> bool:
+        return bool(await self._ask(self._redis.ping))
+
+    async def _get(self, key: str) -> bytes | None:
+        entry: bytes | None = await self._ask(lambda: self._redis.get(key))
+        answer = entry[_HEADER:-1] if entry else b""
+        return answer if entry == _entry(key, answer) else None
+
+    async def fetch(self, key: str, compute: Callable[[], Awaitable[bytes]]) -> tuple[bytes, bool]:
+        """The answer, and whether it was found. A lease lets one process solve while the others wait."""
+        lease, waited = key + ":lease", False
+        while (answer := await self._get(key)) is None:
+            if await self._ask(lambda: self._redis.set(lease, 1, px=int(LEASE * 1000), nx=True), otherwise=True):
+                break
+            waited = True
+            await asyncio.sleep(0.02)
+        else:
+            return answer, True
+        renewal = asyncio.create_task(self._renew(lease))
+        try:
+            # The last holder may have stored its answer just before it let go.
+            if waited and (answer := await self._get(key)) is not None:
+                return answer, True
+            answer = await compute()
+            return answer, False
+        finally:
+            renewal.cancel()
+            self._spawn(self._release(key, lease, answer))
+
+    async def _renew(self, lease: str) -> None:
+        while True:
+            await asyncio.sleep(LEASE / 4)
+            await self._ask(lambda: self._redis.pexpire(lease, int(LEASE * 1000)))
+
+    async def _release(self, key: str, lease: str, answer: bytes | None) -> None:
+        if answer is not None:
+            await self._ask(lambda: self._redis.set(key, _entry(key, answer), ex=self._ttl))
+        await self._ask(lambda: self._redis.delete(lease))
+
+    async def close(self) -> None:
+        await asyncio.gather(*self._background)
+        await self._redis.aclose()

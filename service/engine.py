@@ -1,0 +1,43 @@
+"""What the routes share: the cache, the threads, and the way from a request to its answer."""
+
+import asyncio
+from collections.abc import Callable
+
+from fastapi import Request, Response
+from pydantic import BaseModel
+
+from service.bodies import by_size
+from service.cache.layered import Cache, cache_key
+from service.cache.shared import SharedCache
+from service.lanes import Lane
+from service.settings import Settings
+from service.warmup import warm_up
+
+
+class Engine:
+    def __init__(self, settings: Settings) -> None:
+        ttl = settings.cache_ttl_seconds
+        shared = SharedCache(settings.redis_url, ttl) if settings.redis_url else None
+        self.cache = Cache(settings.cache_memory_mb * 2**20, ttl, shared)
+        # Spare threads let a quick solve pass slow ones.
+        self.solves = Lane("solves", settings.threads + 2, settings.max_waiting_solves)
+        self.warm = asyncio.wrap_future(warm_up())
+
+    async def answer(self, route: str, body: BaseModel, size: int, work: Callable[[], bytes]) -> tuple[bytes, bool]:
+        key = await by_size(size, lambda: cache_key(route, body))
+        return await self.cache.fetch(key, lambda: self.solves.run(work))
+
+    async def close(self) -> None:
+        self.warm.cancel()
+        self.solves.close()
+        if self.cache.shared:
+            await self.cache.shared.close()
+
+
+def engine_of(request: Request) -> Engine:
+    engine: Engine = request.state.engine
+    return engine
+
+
+def cached_response(answer: bytes, hit: bool, media_type: str = "application/json") -> Response:
+    return Response(answer, 200, {"Cache-Status": "sojourn; hit" if hit else "sojourn; fwd=miss"}, media_type)

@@ -1,0 +1,19 @@
+"""The OpenAPI document, with what FastAPI cannot declare by itself."""
+
+from typing import Any
+
+from service.problems import MEDIA_TYPE
+
+DESCRIPTION = """Queueing computations: a right number with its error, or a clear refusal.
+
+Times are in any one unit, and rates in its inverse. Every exact result states its `accuracy`; a null is
+explained in `warnings`. Errors are RFC 9457 problem details with a stable `code`."""
+
+
+def complete(document: dict[str, Any]) -> dict[str, Any]:
+    for path in document["paths"].values():
+        for operation in path.values():
+            for status, response in operation["responses"].items():
+                if int(status) >= 400:
+                    response["content"] = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    return document

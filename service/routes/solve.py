@@ -1,0 +1,27 @@
+"""`POST /v1/<model>`."""
+
+from fastapi import APIRouter, Request, Response
+
+from schemas.common import ModelRequest
+from service.catalogue import Model
+from service.engine import cached_response, engine_of
+from service.routes.declare import add_post
+
+
+def add_solve(router: APIRouter, model: Model) -> None:
+    async def solve(body: ModelRequest, request: Request) -> Response:
+        answer = await engine_of(request).answer(model.name, body, request.state.size, lambda: model.solve(body))
+        return cached_response(*answer)
+
+    add_post(
+        router,
+        f"/v1/{model.name}",
+        solve,
+        body=model.request,
+        example=model.example,
+        response_model=model.result,
+        operation_id=f"solve_{model.identifier}",
+        summary=model.summary,
+        description=model.description,
+        tags=[model.name],
+    )

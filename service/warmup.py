@@ -1,0 +1,30 @@
+"""Compiling every kernel before a caller has to wait for it."""
+
+import threading
+from concurrent.futures import Future
+
+from service.catalogue import MODELS
+from solvers.distributions import Empirical
+
+
+def compile_kernels() -> None:
+    for model in MODELS:
+        model.solve(model.request.model_validate(model.example))
+    Empirical(range(1000)).nodes()
+
+
+def warm_up() -> Future[None]:
+    """Compile in a thread that does not hold up a shutdown."""
+    done: Future[None] = Future()
+    done.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            compile_kernels()
+        except Exception as error:
+            done.set_exception(error)
+        else:
+            done.set_result(None)
+
+    threading.Thread(target=run, name="warm-up", daemon=True).start()
+    return done

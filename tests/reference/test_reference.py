@@ -1,0 +1,33 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from tests.support.requests import lookup, refusal
+
+CASES = [
+    pytest.param(case, id=f"{file.stem}: {case['name']}")
+    for file in sorted(Path(__file__).parent.glob("*.json"))
+    for case in json.loads(file.read_text())
+]
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_reference_case(server, case):
+    response = server.post(case["route"], content=case.get("raw") or json.dumps(case["request"]))
+    if "code" in case:
+        assert refusal(response, case["code"])["detail"]
+        return
+    assert response.status_code == 200, response.text
+    result, worst = response.json(), 0.0
+    for path, wanted in case["expect"].items():
+        got = lookup(result, path)
+        if wanted is None:
+            assert got is None, path
+        else:
+            assert abs(got - wanted) <= case.get("atol", case.get("rtol", 0) * abs(wanted) or 1e-12), path
+            worst = max(worst, abs(got / wanted - 1) if wanted else 0.0)
+    if "rtol" in case and "source" not in case and "accuracy" in result:
+        stated = result["accuracy"]["relative_error"]
+        assert worst <= max(10 * stated, case["rtol"] / 100), "the stated error is too small"
+        assert stated <= max(100 * case["rtol"], 1e-4), "the stated error is too large to be of use"

@@ -1,0 +1,45 @@
+import re
+
+import pytest
+
+
+@pytest.fixture(scope="module")
+def document(server):
+    return server.get("/openapi.json").json()
+
+
+def test_every_field_is_described(document):
+    fields = {
+        f"{name}.{field}": schema
+        for name, model in document["components"]["schemas"].items()
+        for field, schema in model.get("properties", {}).items()
+    }
+    assert len(fields) > 50
+    assert [name for name, schema in fields.items() if not schema.get("description")] == []
+
+
+def test_every_example_works(server, document):
+    posts = {path: item["post"] for path, item in document["paths"].items() if "post" in item}
+    assert posts
+    for path, operation in posts.items():
+        response = server.post(path, json=operation["requestBody"]["content"]["application/json"]["example"])
+        assert response.is_success, (path, response.text)
+        assert str(response.status_code) in operation["responses"]
+
+
+def test_errors_are_declared_as_problems(document):
+    assert "HTTPValidationError" not in document["components"]["schemas"]
+    responses = document["paths"]["/v1/finite-buffer"]["post"]["responses"]
+    assert list(responses["422"]["content"]) == ["application/problem+json"]
+
+
+def test_the_docs_page_needs_no_other_host(server):
+    page = server.get("/docs").text
+    assert "://" not in page
+    assets = re.findall(r'(?:src|href)="([^"]+)"', page)
+    assert assets
+    assert all(server.get(asset).status_code == 200 for asset in assets)
+
+
+def test_health(server):
+    assert server.get("/healthz").json() == {"status": "ok"}

@@ -1,0 +1,127 @@
+"""Real servers for the tests, each on a socket of its own."""
+
+import os
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import httpx
+import redis
+
+from service.embedded import server_binary
+
+ROOT = Path(__file__).parents[2]
+
+
+def eventually(check, seconds=15.0):
+    """Poll until `check` gives something true, and return it."""
+    deadline = time.monotonic() + seconds
+    while not (value := check()):
+        assert time.monotonic() < deadline, f"Still false after {seconds} s"
+        time.sleep(0.02)
+    return value
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def environment(**settings):
+    clean = {name: value for name, value in os.environ.items() if not name.startswith("SOJOURN_")}
+    return clean | {f"SOJOURN_{name.upper()}": str(value) for name, value in settings.items()}
+
+
+class Process:
+    def __init__(self, command, **options):
+        self.command, self.options = command, options
+        self.log = tempfile.TemporaryFile("a+")  # noqa: SIM115
+        self.start()
+
+    def start(self):
+        self.process = subprocess.Popen(self.command, stdout=self.log, stderr=self.log, **self.options)
+
+    def output(self):
+        self.log.seek(0)
+        return self.log.read()
+
+    def signal(self, number):
+        self.process.send_signal(number)
+
+    def kill(self):
+        self.process.kill()
+        self.process.wait()
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.signal(signal.SIGCONT)
+        self.process.terminate()
+        try:
+            self.process.wait(20)
+        finally:
+            self.kill()
+            self.log.close()
+
+
+class Store(Process):
+    def __init__(self, *flags):
+        self.folder = tempfile.TemporaryDirectory(prefix="store-")
+        path = f"{self.folder.name}/socket"
+        self.url = f"unix://{path}"
+        self.client = redis.Redis.from_url(self.url, retry=None)
+        command = [server_binary(), "--port", "0", "--unixsocket", path, "--dir", self.folder.name, "--save", ""]
+        super().__init__([*command, *flags])
+
+    def start(self):
+        super().start()
+        eventually(self._answers)
+
+    def _answers(self):
+        try:
+            return self.client.ping()
+        except redis.RedisError:
+            return False
+
+    def __exit__(self, *_):
+        super().__exit__()
+        self.folder.cleanup()
+
+
+class Server(Process):
+    def __init__(
+        self, *flags, command=(sys.executable, "-m", "service"), cwd=ROOT, variables=None, probe="/readyz", **settings
+    ):
+        port, self.probe = free_port(), probe
+        self.url = f"http://127.0.0.1:{port}"
+        self.client = httpx.Client(base_url=self.url, timeout=60, trust_env=False)
+        self.get, self.post = self.client.get, self.client.post
+        env = environment(**settings) | (variables or {})
+        super().__init__([*command, "serve", "--port", str(port), *flags], cwd=cwd, env=env)
+
+    def start(self):
+        super().start()
+        try:
+            eventually(self._ready, 240)
+        except BaseException:
+            self.kill()
+            raise
+
+    def _ready(self):
+        assert self.process.poll() is None, self.output()
+        try:
+            status = self.get(self.probe).status_code
+        except httpx.TransportError:
+            status = None
+        assert status != 500, self.output()
+        return status == 200 or time.sleep(0.1)
+
+    def __exit__(self, *_):
+        self.client.close()
+        super().__exit__()
