@@ -1,0 +1,73 @@
+"""No container engine is assumed: both files are linted, and the Dockerfile's steps are replayed in a folder."""
+
+import json
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.support.processes import ROOT, Server, environment
+from tests.support.requests import buffer_request
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the container tools are installed on Linux only")
+TOOLS = Path(sys.executable).parent
+
+
+def instructions():
+    lines = (ROOT / "Dockerfile").read_text().replace("\\\n", " ").splitlines()
+    return [line.split(" ", 1) for line in lines if line and not line.startswith("#")]
+
+
+def test_the_dockerfile_passes_hadolint_and_drops_root():
+    subprocess.run([TOOLS / "hadolint", ROOT / "Dockerfile"], check=True)
+    assert [rest for verb, rest in instructions() if verb == "USER"] == ["10001"]
+
+
+def test_compose_is_valid_and_keeps_redis_private():
+    output = subprocess.check_output([TOOLS / "docker-compose", "config", "--format", "json"], cwd=ROOT)
+    services = json.loads(output)["services"]
+    assert "ports" not in services["redis"]
+    assert services["api"]["environment"]["SOJOURN_REDIS_URL"].startswith("redis://redis:")
+
+
+def replay(root):
+    """Run the build with the image's folders moved under `root`. Returns its variables and its last lines."""
+    variables, last = environment(), {}
+    allowed = {line[1:] for line in (ROOT / ".dockerignore").read_text().splitlines() if line.startswith("!")}
+    for verb, text in instructions():
+        last[verb] = rest = re.sub(r"(/opt/sojourn|/home/sojourn|/src)\b", rf"{root}\1", text)
+        if verb == "WORKDIR":
+            folder = Path(rest)
+            folder.mkdir(parents=True, exist_ok=True)
+        elif verb == "ENV":
+            variables |= dict(pair.replace("$PATH", variables["PATH"]).split("=") for pair in rest.split())
+        elif verb == "COPY" and rest.startswith("--from"):
+            assert Path(rest.split()[1]).exists()
+            shutil.rmtree(root / "src")  # the second stage has no source tree
+        elif verb == "COPY":
+            *sources, target = rest.split()
+            assert allowed.issuperset(sources)
+            (folder / target).mkdir(exist_ok=True)
+            for source in sources:
+                if (ROOT / source).is_dir():
+                    skip = shutil.ignore_patterns("__pycache__")
+                    shutil.copytree(ROOT / source, folder / target, ignore=skip, dirs_exist_ok=True)
+                else:
+                    shutil.copy(ROOT / source, folder / target)
+        elif verb == "RUN" and not rest.startswith("useradd"):
+            shell = ["sh", "-c", re.sub("^python ", f"{sys.executable} ", rest)]
+            subprocess.run(json.loads(rest) if rest.startswith("[") else shell, cwd=folder, env=variables, check=True)
+    return variables, last
+
+
+def test_the_dockerfile_replayed_gives_a_healthy_service(tmp_path):
+    variables, last = replay(tmp_path)
+    assert json.loads(last["CMD"])[:2] == ["sojourn", "serve"]
+    with Server(command=["sojourn"], cwd=last["WORKDIR"], variables=variables) as server:
+        assert server.post("/v1/finite-buffer", json=buffer_request()).status_code == 200
+        check = last["HEALTHCHECK"].split("CMD")[1].replace("8000", server.url.rsplit(":", 1)[1])
+        assert subprocess.run(json.loads(check), env=variables).returncode == 0
+    assert subprocess.run(json.loads(check), env=variables, capture_output=True).returncode != 0

@@ -1,0 +1,36 @@
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.processes import ROOT, Server
+from tests.support.requests import buffer_request
+
+PIP = [sys.executable, "-m", "pip", "--quiet"]
+ALONE = ["--no-deps", "--no-build-isolation"]
+
+
+def wheel(folder):
+    subprocess.run([*PIP, "wheel", *ALONE, "--wheel-dir", folder, ROOT], check=True)
+    return next(folder.glob("sojourn-*.whl"))
+
+
+def git_url(folder):
+    if not shutil.which("git"):
+        pytest.skip("git is not installed")
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@example.invalid", f"--git-dir={folder}/repository"]
+    for step in (["init"], [f"--work-tree={ROOT}", "add", "."], [f"--work-tree={ROOT}", "commit", "-m", "Test"]):
+        subprocess.run([*git, *step], cwd=ROOT, check=True, capture_output=True)
+    return f"git+file://{folder}/repository"
+
+
+@pytest.mark.parametrize("source", [wheel, git_url])
+def test_an_install_outside_the_checkout_serves(source, tmp_path):
+    site = tmp_path / "site"
+    subprocess.run([*PIP, "install", *ALONE, "--target", site, source(tmp_path)], check=True)
+    variables = {"PYTHONPATH": str(site)}
+    with Server(command=[site / "bin" / "sojourn"], cwd=tmp_path, variables=variables, probe="/healthz") as server:
+        assert server.post("/v1/finite-buffer", json=buffer_request()).status_code == 200
+        assert server.get("/docs").status_code == 200
+    assert list(site.glob("solvers/__pycache__/*.nbi")), "the checkout's code ran, not the installed copy"

@@ -1,0 +1,52 @@
+"""Every request in the README and the docs runs, and gives the answer shown under it."""
+
+import json
+import re
+import subprocess
+import sys
+
+import pytest
+
+from tests.support.processes import ROOT, environment
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+BLOCK = re.compile(r"^```(\w*)\n(.*?)^```", re.M | re.S)
+
+
+def assert_shown(shown, answer, path=""):
+    """A page may leave out fields and the ends of lists, and rounds to five digits."""
+    if isinstance(shown, dict):
+        for name, value in shown.items():
+            assert_shown(value, answer[name], f"{path}.{name}")
+    elif isinstance(shown, list):
+        assert len(shown) <= len(answer), path
+        for index, value in enumerate(shown):
+            assert_shown(value, answer[index], f"{path}.{index}")
+    elif path.endswith("relative_error"):
+        assert answer <= 30 * shown, path  # its digits are rounding, which differs between processors
+    else:
+        assert answer == (pytest.approx(shown, rel=1e-4, abs=0) if isinstance(shown, float) else shown), path
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_a_page_tells_the_truth(server, page, tmp_path):
+    text = page.read_text()
+    for link in re.findall(r"\]\(([^)#:]+)[)#]", text):
+        assert (page.parent / link).exists(), link
+    blocks = [*BLOCK.findall(text), ("", "")]
+    for index, (language, code) in enumerate(blocks[:-1]):
+        if language == "python":
+            command = [sys.executable, "-c", code]
+        elif language == "sh" and "curl " in code:
+            command = ["bash", "-ec", code.replace("localhost:8000", server.url)]
+        else:
+            continue
+        variables = environment() | {"no_proxy": "127.0.0.1"}
+        output = subprocess.check_output(command, cwd=tmp_path, env=variables, text=True)
+        kind, shown = blocks[index + 1]
+        if kind == "json":
+            assert_shown(json.loads(shown), json.loads(output))
+        elif kind == "text":
+            assert output.split() == shown.split()
+        else:
+            assert '"code"' not in output, output
