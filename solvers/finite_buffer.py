@@ -10,6 +10,7 @@ from solvers.errors import InvalidInput
 from solvers.numerics.arrays import EPSILON, Array, log, log_sum
 from solvers.numerics.convergence import ORDERS, Values, accuracy, refine
 from solvers.numerics.jit import kernel
+from solvers.numerics.lattice import solve_renewal
 from solvers.numerics.roots import transform_root
 from solvers.results import Notices, Solution, exp, probabilities, probability
 from solvers.traffic import offered_load, require_poisson
@@ -98,7 +99,7 @@ def _busy_period(service: Distribution, rate: float, places: int, order: int) ->
     tilted = ratios[:places] + tilt * index - ratios[0]
     steps = np.exp(ratios[1:places] + tilt * index[1:])
     # x_{j+1} = x_1 · e^{−tilt · j} · sequence[j]. A growing x is measured from its top, `shift`.
-    sequence = _renewal_sequence(np.exp(tilted), steps) if places else np.empty(0)
+    sequence = solve_renewal(np.exp(tilted), steps) if places else np.empty(0)
     top = places - 1 if tilt < 0 else 0
     shift = ratios[0] - tilt * top if places else 0.0
     visits = np.append(-shift, log(sequence) - tilt * (index - top))
@@ -138,24 +139,6 @@ def _tilt(log_steps: Array) -> float:
         if abs(total - 1) < 1e-9:
             break
     return theta
-
-
-@kernel
-def _renewal_sequence(forcing: Array, steps: Array) -> Array:
-    """u_j = forcing_j + Σ_{k≥1} steps[k − 1] · u_{j−k}."""
-    span = len(steps)
-    while span > 0 and steps[span - 1] < 1e-25:
-        span -= 1
-    backwards = steps[:span][::-1].copy()
-    sequence = np.empty(len(forcing))
-    for j in range(len(forcing)):
-        count = min(j, span)
-        recent, weights = sequence[j - count : j], backwards[span - count :]
-        total = forcing[j]
-        for k in range(count):
-            total += recent[k] * weights[k]
-        sequence[j] = total if total > 1e-290 else 0.0
-    return sequence
 
 
 def _overload_limit(service: Distribution, rate: float, load: float, places: int, order: int) -> Values:

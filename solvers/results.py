@@ -4,6 +4,9 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from solvers.errors import InvalidInput
+from solvers.numerics.arrays import Array, floats
+
 LOG_MAX = 709.78  # of the largest double
 
 
@@ -45,6 +48,13 @@ def probability(value: float) -> float:
 
 def probabilities(values: Iterable[float]) -> list[float]:
     return [probability(value) for value in values]
+
+
+def checked_times(times: Iterable[float]) -> Array:
+    values = list(times)
+    if not all(0 <= time < math.inf for time in values):
+        raise InvalidInput("times must be finite and not negative.")
+    return floats(values)
 
 
 def curve(times: Iterable[float], values: Iterable[float]) -> list[Point]:

@@ -1,10 +1,11 @@
 """The offered load, and the conditions on traffic that several models share."""
 
 from solvers.distributions import Distribution
-from solvers.errors import LimitExceeded, NoExactMethod, Unstable
+from solvers.errors import InvalidInput, LimitExceeded, NoExactMethod, Unstable
 from solvers.numerics.arrays import EPSILON
 
 LOWEST_LOAD, HIGHEST_LOAD = 1e-12, 1e12
+MOST_POISSON_SERVERS = 1_000_000
 
 
 def offered_load(
@@ -39,3 +40,10 @@ def require_stable(load: float, servers: int = 1) -> None:
             f"without bound. It takes at least {int(load) + 1} servers, a load below {servers}, "
             "or a limit on waiting to be stable."
         )
+
+
+def require_servers(servers: int, most: int) -> None:
+    if servers < 1:
+        raise InvalidInput("servers must be at least 1.")
+    if servers > most:
+        raise LimitExceeded(f"With these arrivals the limit is {most:,} servers. Use fewer, or simulate.")

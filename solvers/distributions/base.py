@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from solvers.errors import InvalidInput
 from solvers.numerics import poisson
 from solvers.numerics.arrays import Array, floats, log, log_sum
+from solvers.numerics.piecewise import Piecewise
 from solvers.numerics.quadrature import Nodes, compress, edges_between, geometric, log_panel_rule
 
 DEPTH = 45.0  # tails rarer than e^−45 are lumped unless a caller asks for more
@@ -173,27 +174,28 @@ class Distribution(ABC):
         last = high + float(self.excess(high)) / above if above > 0 else high
         return floats([first, last]), floats([below, above])
 
-    def transform_nodes(self, largest: float, order: int = 14, upper: float = DEPTH) -> Nodes:
+    def transform_nodes(self, largest: float, order: int = 14, upper: float = DEPTH, cuts: ArrayLike = ()) -> Nodes:
         """Nodes that resolve e^{−sX} for s up to `largest`, however small its mean."""
         lower = DEPTH + min(largest * self.mean, 2e6)
-        return self.nodes(order, scale=1 / largest, lower=lower, upper=upper)
+        return self.nodes(order, cuts, scale=1 / largest, lower=lower, upper=upper)
 
     def log_transform(self, s: ArrayLike, order: int = 14) -> Array:
         """log E e^{−sX} for s ≥ 0, with relative accuracy both near s = 0 and far out."""
-        rates = floats(s).ravel()
-        smallest = float(rates[rates > 0].min(initial=1 / self.mean)) * self.mean
-        depth = DEPTH + (max(-math.log(smallest), 0.0) * min(self.tail_index, 3.0))
-        nodes = self.transform_nodes(float(rates.max(initial=1 / self.mean)), order, min(depth, 690.0))
-        result = np.empty(len(rates))
-        rows = max(1, 2**17 // len(nodes.x))
-        for start in range(0, len(rates), rows):
-            exponents = -rates[start : start + rows, None] * nodes.x
-            deficit = np.expm1(exponents) @ nodes.weights
-            logs = np.log1p(np.maximum(deficit, -0.5))
-            far = deficit <= -0.5
-            logs[far] = log_sum(exponents[far] + nodes.log_weights)
-            result[start : start + rows] = logs
-        return result.reshape(np.shape(s))
+        rates, result = floats(s), np.zeros(np.shape(s))
+        wanted = rates[rates > 0]
+        if not len(wanted):
+            return result
+        smallest, largest = float(wanted.min()), float(wanted.max())
+        depth = DEPTH + max(-math.log(smallest * self.mean), 0.0) * min(self.tail_index, 3.0)
+        nodes = self.transform_nodes(largest, order, min(depth, 690.0))
+        edges = np.log(geometric(smallest, 1.001 * largest, 0.6))
+        if len(wanted) > 2 * order * len(edges):
+            # On logarithmic axes the transform is so smooth that a few points give all the rest.
+            curve = Piecewise.interpolate(lambda y: np.log(-_log_transform(nodes, np.exp(y))), edges, order + 2)
+            result[rates > 0] = -np.exp(curve(np.log(wanted)))
+        else:
+            result[rates > 0] = _log_transform(nodes, wanted)
+        return result
 
     def transform(self, s: ArrayLike) -> Array:
         """The Laplace–Stieltjes transform E e^{−sX}."""
@@ -216,6 +218,17 @@ class Distribution(ABC):
         _, tails, excesses = poisson.log_tails_at(float(count), rate * nodes.x) + nodes.log_weights
         log_pmf = poisson.log_mixed_pmf(rate * nodes.x, nodes.log_weights, count + 1)
         return PoissonCounts(log_pmf, float(log_sum(tails)), float(log_sum(excesses)))
+
+
+def _log_transform(nodes: Nodes, rates: Array) -> Array:
+    parts = []
+    for block in np.array_split(rates, 1 + len(rates) * len(nodes.x) // 2**18):
+        exponents = -block[:, None] * nodes.x
+        deficit = np.expm1(exponents) @ nodes.weights
+        logs, far = np.log1p(np.maximum(deficit, -0.9)), deficit <= -0.9
+        logs[far] = log_sum(exponents[far] + nodes.log_weights)
+        parts.append(logs)
+    return np.concatenate(parts)
 
 
 def depths(deepest: float) -> Array:

@@ -10,6 +10,7 @@ from solvers.distributions.base import DEPTH, Distribution, PoissonCounts
 from solvers.distributions.gamma import Exponential
 from solvers.errors import InvalidInput
 from solvers.numerics.arrays import Array, floats, log_sum
+from solvers.numerics.bisection import least
 
 
 class Mixture(Distribution):
@@ -72,21 +73,10 @@ class Mixture(Distribution):
         return floats(total)
 
     def quantile(self, level: ArrayLike) -> Array:
-        return self._least(lambda x: self.cdf(x) >= floats(level), np.shape(level))
+        return least(self.cdf, level, self.low, min(self.high, 1e300))
 
     def isf(self, tail: ArrayLike) -> Array:
-        return self._least(lambda x: self.sf(x) <= floats(tail), np.shape(tail))
-
-    def _least(self, reached: Callable[[Array], np.ndarray], shape: tuple[int, ...]) -> Array:
-        """Bisect on the bits of a double, which finds an atom exactly and needs no bracket."""
-        below = np.full(shape, floats(self.low).view(np.int64) - 1)
-        above = np.full(shape, floats(min(self.high, 1e300)).view(np.int64))
-        with np.errstate(over="ignore"):
-            while np.any(above - below > 1):
-                middle = np.asarray(above - (above - below) // 2)
-                hit = reached(middle.view(np.float64))
-                below, above = np.where(hit, below, middle), np.where(hit, middle, above)
-        return floats(np.asarray(above).view(np.float64))
+        return least(lambda x: -self.sf(x), -floats(tail), self.low, min(self.high, 1e300))
 
     def tail_moment(self, power: int, x: ArrayLike) -> Array:
         return self._average(lambda part: part.tail_moment(power, x))

@@ -38,3 +38,8 @@ def padded(values: Array, length: int) -> Array:
     result = np.zeros(length)
     result[: len(values)] = values[:length]
     return result
+
+
+def thinned(values: NDArray[Any], most: int) -> NDArray[Any]:
+    """At most `most` of the values, evenly spaced by rank, with both ends."""
+    return values if len(values) <= most else values[np.linspace(0, len(values) - 1, most).astype(int)]

@@ -62,6 +62,38 @@ def refine(
     return values, error
 
 
+def extrapolate(compute: Callable[[Level], Values], levels: Iterable[Level], tolerance: float) -> tuple[Values, float]:
+    """`refine` for lattices whose step halves at each level, with Richardson's rule for an error in step².
+
+    Where atoms or singular densities spoil that rule, the plain values settle sooner and are kept.
+    """
+    plain: list[Values] = []
+    improved: list[Values] = []
+    values: Values = {}
+    error = math.inf
+    for level in levels:
+        plain.append(compute(level))
+        if len(plain) > 1:
+            old, new = plain[-2:]
+            improved.append({name: _richardson(old[name], new[name]) for name in new})
+        if len(plain) > 2:
+            # Two levels can agree by chance, so the level before them has a say too.
+            candidates = [(run[-1], _settled(run)) for run in (plain, improved)]
+            values, error = min(candidates, key=lambda candidate: candidate[1])
+            if error <= tolerance:
+                break
+    return values, error
+
+
+def _richardson(old: Any, new: Any) -> Any:
+    return new if new is None or old is None else new + (new - old) / 3
+
+
+def _settled(run: list[Values]) -> float:
+    last = gap(run[-2], run[-1])
+    return 2 * max(last, gap(run[-3], run[-2]) / 16) if len(run) > 2 else 2 * last
+
+
 def accuracy(method: str, error: float, notices: Notices, target: float = 1e-6) -> Accuracy:
     """State an error: with a warning above `target`, and as a refusal when the answer is not worth giving."""
     if not error <= WORST_ACCEPTED:

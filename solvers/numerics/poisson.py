@@ -3,8 +3,9 @@
 import math
 
 import numpy as np
+from scipy import special
 
-from solvers.numerics.arrays import Array
+from solvers.numerics.arrays import Array, floats
 from solvers.numerics.jit import kernel
 
 
@@ -62,11 +63,15 @@ def log_tails_at(count: float, means: Array) -> Array:
     return logs
 
 
-@kernel
 def log_mixed_pmf(means: Array, log_weights: Array, length: int) -> Array:
     """log Σ_i weight_i P(N = k | mean_i) for k below `length`. The means ascend."""
-    slopes = np.log(np.maximum(means, 1e-320))
-    offsets = log_weights - means
+    sums = log_power_sums(log_weights - means, np.log(np.maximum(means, 1e-320)), length)
+    return floats(sums - special.gammaln(np.arange(length) + 1.0))
+
+
+@kernel
+def log_power_sums(offsets: Array, slopes: Array, length: int) -> Array:
+    """log Σ_i exp(offsets[i] + k · slopes[i]) for k below `length`. The slopes ascend."""
     result = np.empty(length)
     for start in range(0, length, 32):
         stop = min(start + 32, length)
@@ -81,7 +86,7 @@ def log_mixed_pmf(means: Array, log_weights: Array, length: int) -> Array:
                 term = offsets[i] + k * slopes[i] - top
                 if term > -45:
                     total += math.exp(term)
-            result[k] = top + np.log(total) - math.lgamma(k + 1)
+            result[k] = top + np.log(total)
     return result
 
 

@@ -1,0 +1,101 @@
+"""Laws on a lattice of times: projection, convolution and renewal sequences."""
+
+from fractions import Fraction
+
+import numpy as np
+from scipy import fft
+
+from solvers.distributions import Distribution
+from solvers.numerics.arrays import Array, floats, padded
+from solvers.numerics.jit import kernel
+from solvers.numerics.quadrature import unit_rule
+
+# Times closer than this share of themselves are the same instant, so that 0.1 + 0.1 + 0.1 is 0.3.
+TIE = 1e-11
+
+
+def common_step(times: Array, finest: float) -> float | None:
+    """The largest step, not below `finest`, of which all these times are multiples."""
+    times = times[times > 0]
+    step = float(times.min(initial=np.inf))
+    while finest <= step < np.inf:
+        ratios = times / step
+        off = ratios[np.abs(ratios - np.round(ratios)) > TIE * ratios]
+        if not len(off):
+            return step
+        fraction = Fraction(off[0]).limit_denominator(int(step / finest))
+        if abs(float(fraction) - off[0]) > TIE * off[0] or fraction.denominator == 1:
+            break
+        step /= fraction.denominator
+    return None
+
+
+def mean_tails(law: Distribution, edges: Array) -> Array:
+    """The mean of P(X > t) over each cell, from whichever integral of it is the smaller there."""
+    middle = min(int(np.searchsorted(edges, law.mean)), len(edges) - 1)
+    areas = np.append(np.diff(law.limited_mean(edges[: middle + 1])), -np.diff(law.excess(edges[middle:])))
+    return np.clip(areas / np.diff(edges), 0.0, 1.0)
+
+
+def project(law: Distribution, step: float, count: int) -> tuple[Array, Array]:
+    """Share each time between its two nearest lattice points, which keeps the mean.
+
+    Returns the chance of each of the first `count` points, and of lying beyond each.
+    """
+    beyond = mean_tails(law, floats(step * np.arange(count + 1)))
+    chances = -np.diff(beyond, prepend=1.0)
+    # Far in the lower tail those differences are all rounding, so take them from the other side.
+    if rare := int(np.count_nonzero(beyond > 1 - 1e-6)):
+        points, weights = unit_rule(4)
+        chances[:rare] = np.diff(law.cdf(step * (np.arange(rare)[:, None] + points)) @ weights, prepend=0.0)
+    return chances, beyond
+
+
+def spread(times: Array, weights: Array, step: float, count: int) -> Array:
+    """`project` for a list of atoms. Those beyond the lattice are dropped."""
+    places = np.minimum(times / step, count)
+    nearest = np.round(places)
+    places = np.where(np.abs(places - nearest) <= TIE * places, nearest, places)
+    below = places.astype(np.int64)
+    upper = weights * (places - below)
+    return floats(np.bincount(below, weights - upper, count + 2) + np.bincount(below + 1, upper, count + 2))[:count]
+
+
+def convolve(a: Array, b: Array, direct: int = 300_000) -> Array:
+    """Directly up to `direct` multiplications, where small terms keep their digits, and by FFT beyond."""
+    if len(a) * len(b) <= direct or min(len(a), len(b)) <= 64:
+        return np.convolve(a, b)
+    length = len(a) + len(b) - 1
+    size = fft.next_fast_len(length, real=True)
+    return floats(fft.irfft(fft.rfft(a, size) * fft.rfft(b, size), size)[:length])
+
+
+def renewal_sequence(chances: Array, count: int) -> Array:
+    """Σ_n P(S_n = k) for k below `count`, where S_n is a sum of n ≥ 0 steps: the series 1 / (1 − p(z))."""
+    moving = 1 - chances[0]
+    known = count if min(count, len(chances)) <= 2048 else 1024
+    sequence = solve_renewal(padded(floats([1 / moving]), known), chances[1:known] / moving)
+    while known < count:  # Newton's iteration doubles the known terms
+        more = min(known, count - known)
+        inflow = padded(convolve(sequence, chances[: known + more])[known:], more)
+        sequence = np.append(sequence, convolve(inflow, sequence[:more])[:more])
+        known += more
+    return sequence
+
+
+@kernel
+def solve_renewal(forcing: Array, steps: Array) -> Array:
+    """u_j = forcing_j + Σ_{k≥1} steps[k − 1] · u_{j−k}, for non-negative terms, by direct sums."""
+    span = len(steps)
+    while span > 0 and steps[span - 1] < 1e-25:
+        span -= 1
+    backwards = steps[:span][::-1].copy()
+    sequence = np.empty(len(forcing))
+    for j in range(len(forcing)):
+        count = min(j, span)
+        recent, weights = sequence[j - count : j], backwards[span - count :]
+        total = forcing[j]
+        for k in range(count):
+            total += recent[k] * weights[k]
+        sequence[j] = total if abs(total) > 1e-290 else 0.0
+    return sequence
