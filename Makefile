@@ -3,13 +3,16 @@ BIN := .venv/bin
 LOCK := $(BIN)/uv pip compile --quiet --universal --generate-hashes --python-version 3.11 --no-header \
 	pyproject.toml requirements/build.in
 
-.PHONY: run test lint format lock
+.PHONY: run test bench lint format lock
 
 run: .venv/runtime.installed
 	$(BIN)/sojourn serve $(ARGS)
 
 test: lint
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
+
+bench: .venv/dev.installed
+	$(BIN)/python -m benchmarks $(ARGS)
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .

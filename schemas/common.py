@@ -29,6 +29,15 @@ class Notice(Output):
     """What it concerns, and why."""
 
 
+class Point(Output):
+    """One point of a curve."""
+
+    time: float
+    """The time asked for."""
+    probability: float
+    """The curve's value there."""
+
+
 class ModelResult(Output):
     offered_load: float
     """Mean service time over mean interarrival time."""

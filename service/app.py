@@ -15,6 +15,7 @@ from service.engine import Engine
 from service.middleware import RequestContext
 from service.problems import ApiError, answer_refusal
 from service.routes.operations import add_operations
+from service.routes.schedule import add_schedule
 from service.routes.solve import add_solve
 from service.settings import Settings
 from service.version import RELEASE
@@ -44,6 +45,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     add_operations(app.router)
     for model in MODELS:
         add_solve(app.router, model)
+    add_schedule(app.router)
     generate = app.openapi
     app.openapi = cache(lambda: openapi.complete(generate()))  # type: ignore[method-assign]
     return app

@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from typing import Any
 
 import solvers
+from schemas.admission import AdmissionRequest, AdmissionResult
 from schemas.common import ModelRequest, ModelResult
+from schemas.displacement import DisplacementRequest, DisplacementResult
 from schemas.finite_buffer import FiniteBufferRequest, FiniteBufferResult
+from schemas.gated import GatedRequest, GatedResult, GatedSynchronizedRequest, GatedSynchronizedResult
 from schemas.refusals import RefusalsRequest, RefusalsResult
 from service.arguments import arguments
 
@@ -31,6 +34,10 @@ class Model:
 
 def _poisson(rate: float) -> dict[str, Any]:
     return {"type": "exponential", "rate": rate}
+
+
+def _exponential(mean: float) -> dict[str, Any]:
+    return {"type": "exponential", "mean": mean}
 
 
 MODELS = (
@@ -61,5 +68,51 @@ MODELS = (
             "service": {"type": "gamma", "shape": 2, "mean": 1},
             "rule": {"type": "balking", "refusal_probabilities": [0, 0.2, 0.5, 1]},
         },
+    ),
+    Model(
+        name="admission",
+        summary="Admission to one server with no waiting room (GI/G/1/0)",
+        description="The fraction of arrivals one server can serve: accepting whenever idle, accepting only short "
+        "jobs, or knowing the whole future. Any pair of distributions.",
+        request=AdmissionRequest,
+        result=AdmissionResult,
+        solver=solvers.solve_admission,
+        example={"interarrival": _poisson(1), "service": _exponential(5), "customers": 100, "pmf_length": 30},
+    ),
+    Model(
+        name="displacement",
+        summary="Displacement: a newcomer pushes someone out (GI/M/m/0)",
+        description="The work lost when a full system makes room for each arrival, under three rules. Any arrivals "
+        "with exponential service, or Poisson arrivals with any service.",
+        request=DisplacementRequest,
+        result=DisplacementResult,
+        solver=solvers.solve_displacement,
+        example={
+            "interarrival": {"type": "gamma", "shape": 0.5, "mean": 1},
+            "service": _exponential(4),
+            "servers": 4,
+            "times": [0, 1, 2, 4, 8],
+            "pmf_length": 20,
+        },
+    ),
+    Model(
+        name="gated",
+        summary="Batches behind a gate (gated M/G/∞)",
+        description="All who wait are served in parallel, and the next batch starts when the slowest has finished. "
+        "Poisson arrivals, any service law.",
+        request=GatedRequest,
+        result=GatedResult,
+        solver=solvers.solve_gated,
+        example={"interarrival": _poisson(3), "service": _exponential(1), "times": [0.5, 1, 2, 4, 8], "pmf_length": 30},
+    ),
+    Model(
+        name="gated-synchronized",
+        summary="Batches whose gate opens at an arrival (gated GI/M/∞)",
+        description="As `gated`, but the next batch starts at the first arrival after the last has finished. "
+        "Any arrivals, exponential service.",
+        request=GatedSynchronizedRequest,
+        result=GatedSynchronizedResult,
+        solver=solvers.solve_gated_synchronized,
+        example={"interarrival": {"type": "deterministic", "mean": 1}, "service": _exponential(2), "pmf_length": 30},
     ),
 )

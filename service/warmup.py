@@ -4,13 +4,17 @@ import threading
 from concurrent.futures import Future
 
 from service.catalogue import MODELS
-from solvers.distributions import Empirical
+from solvers import solve_admission, solve_displacement
+from solvers.distributions import Empirical, Exponential, Gamma
 
 
 def compile_kernels() -> None:
     for model in MODELS:
         model.solve(model.request.model_validate(model.example))
-    Empirical(range(1000)).nodes()
+    # Methods that the examples do not reach.
+    samples, smooth = Empirical(range(1000)), Gamma(2, 500)
+    solve_displacement(samples, Exponential(5e4), 2)
+    solve_admission(smooth, smooth, pmf_length=2)
 
 
 def warm_up() -> Future[None]:

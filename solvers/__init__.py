@@ -3,8 +3,13 @@
 The public surface is `__all__` here and in `solvers.distributions`, and the fields of the results.
 """
 
+from solvers.admission.schedule import schedule_admission
+from solvers.admission.solve import solve_admission
+from solvers.displacement.solve import solve_displacement
 from solvers.errors import InvalidInput, LimitExceeded, NoExactMethod, NotConverged, Refusal, Unstable
 from solvers.finite_buffer import solve_finite_buffer
+from solvers.gated.poisson import solve_gated
+from solvers.gated.synchronized import solve_gated_synchronized
 from solvers.refusals.exact import solve_refusals
 from solvers.refusals.rules import Balking, Groups, Length, MaxSojourn, MaxWait
 
@@ -20,6 +25,11 @@ __all__ = [
     "NotConverged",
     "Refusal",
     "Unstable",
+    "schedule_admission",
+    "solve_admission",
+    "solve_displacement",
     "solve_finite_buffer",
+    "solve_gated",
+    "solve_gated_synchronized",
     "solve_refusals",
 ]

@@ -1,0 +1,27 @@
+"""Uncached solves against their time budgets."""
+
+from collections.abc import Callable, Iterator
+
+import solvers
+from benchmarks.measure import Row, duration, seconds
+from solvers.distributions import Erlang, Exponential, Gamma, Lognormal, Weibull
+
+POISSON, BURSTY = Exponential(1), Lognormal(1, 1.5)
+
+CASES: list[tuple[str, float, Callable[[], object]]] = [
+    ("Admission, M/lognormal, load 10", 0.01, lambda: solvers.solve_admission(POISSON, Lognormal(10, 1.5))),
+    ("Admission, lognormal/M, load 10", 0.01, lambda: solvers.solve_admission(BURSTY, Exponential(10))),
+    ("Admission, Erlang/Weibull, load 10", 0.01, lambda: solvers.solve_admission(Erlang(3, 1), Weibull(1.5, 10))),
+    ("Displacement, lognormal/M, 50 servers", 0.01, lambda: solvers.solve_displacement(BURSTY, Exponential(50), 50)),
+    ("Displacement, M/gamma, 50 servers", 0.01, lambda: solvers.solve_displacement(POISSON, Gamma(2, 50), 50)),
+    ("Displacement, lognormal/M, 1,000", 0.3, lambda: solvers.solve_displacement(BURSTY, Exponential(1000), 1000)),
+    ("Gated, M/M, load 10", 0.01, lambda: solvers.solve_gated(POISSON, Exponential(10))),
+    ("Gated, M/lognormal, load 10", 0.01, lambda: solvers.solve_gated(POISSON, Lognormal(10, 1))),
+    ("Synchronized, lognormal/M, load 2", 0.01, lambda: solvers.solve_gated_synchronized(BURSTY, Exponential(2))),
+]
+
+
+def rows() -> Iterator[Row]:
+    for name, budget, solve in CASES:
+        taken = seconds(solve)
+        yield Row(name, duration(taken), f"budget {duration(budget)}", budget / taken)

@@ -1,0 +1,1 @@
+"""Admission to one server with no waiting room (Nawijn)."""

@@ -1,0 +1,1 @@
+"""Loss systems in which a newcomer pushes someone out (Shanbhag)."""

@@ -1,0 +1,1 @@
+"""Infinite-server queues that serve in stages behind a gate (Pinotsi and Zazanis)."""
