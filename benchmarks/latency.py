@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterator
 
 import solvers
 from benchmarks.measure import Row, duration, seconds
-from solvers.distributions import Erlang, Exponential, Gamma, Lognormal, Weibull
+from solvers.distributions import Erlang, Exponential, Gamma, Lognormal, Pareto, Weibull
 
-POISSON, BURSTY = Exponential(1), Lognormal(1, 1.5)
+POISSON, BURSTY, PARETO = Exponential(1), Lognormal(1, 1.5), Pareto(2.5, 0.8)
 
 CASES: list[tuple[str, float, Callable[[], object]]] = [
     ("Admission, M/lognormal, load 10", 0.01, lambda: solvers.solve_admission(POISSON, Lognormal(10, 1.5))),
@@ -18,6 +18,13 @@ CASES: list[tuple[str, float, Callable[[], object]]] = [
     ("Gated, M/M, load 10", 0.01, lambda: solvers.solve_gated(POISSON, Exponential(10))),
     ("Gated, M/lognormal, load 10", 0.01, lambda: solvers.solve_gated(POISSON, Lognormal(10, 1))),
     ("Synchronized, lognormal/M, load 2", 0.01, lambda: solvers.solve_gated_synchronized(BURSTY, Exponential(2))),
+    ("Wait, M/Pareto/1, one tail point", 0.005, lambda: solvers.solve_waiting_time(POISSON, PARETO, times=[1e6])),
+    (
+        "Wait, lognormal/Pareto/1",
+        0.2,
+        lambda: solvers.solve_waiting_time(BURSTY, PARETO, times=[100], quantiles=[0.99]),
+    ),
+    ("Erlang C, 10,000 servers", 50e-6, lambda: solvers.erlang_c(10_000, 9_950)),
 ]
 
 

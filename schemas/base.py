@@ -61,6 +61,7 @@ Probability = Annotated[float, Field(ge=0, le=1)]
 WaitingPlaces = Annotated[int, Field(ge=0), Limit(50_000), WHOLE]
 Servers = Annotated[int, Field(ge=1), Limit(1_000_000), WHOLE]
 Times = Annotated[list[Annotated[float, Field(ge=0), Limit(1e100)]], Field(max_length=1_000, fail_fast=True)]
+Levels = Annotated[list[Annotated[float, Field(ge=0, lt=1)]], Field(max_length=1_000, fail_fast=True)]
 PmfLength = Annotated[int, Field(ge=1), Limit(100_000), WHOLE]
 
 

@@ -38,6 +38,15 @@ class Point(Output):
     """The curve's value there."""
 
 
+class Quantile(Output):
+    """One quantile."""
+
+    level: float
+    """The level asked for."""
+    time: float | None
+    """The least time that is not exceeded with that probability; null beyond the range of a double."""
+
+
 class ModelResult(Output):
     offered_load: float
     """Mean service time over mean interarrival time."""

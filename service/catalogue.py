@@ -10,7 +10,9 @@ from schemas.common import ModelRequest, ModelResult
 from schemas.displacement import DisplacementRequest, DisplacementResult
 from schemas.finite_buffer import FiniteBufferRequest, FiniteBufferResult
 from schemas.gated import GatedRequest, GatedResult, GatedSynchronizedRequest, GatedSynchronizedResult
+from schemas.multi_server import MultiServerRequest, MultiServerResult
 from schemas.refusals import RefusalsRequest, RefusalsResult
+from schemas.waiting import HeavyTrafficRequest, HeavyTrafficResult, WaitingTimeRequest, WaitingTimeResult
 from service.arguments import arguments
 
 
@@ -41,6 +43,53 @@ def _exponential(mean: float) -> dict[str, Any]:
 
 
 MODELS = (
+    Model(
+        name="multi-server",
+        summary="Many servers: Erlang B, Erlang C, Erlang A, M/M/c/K, GI/M/c",
+        description="Servers that share one queue. `waiting_places` 0 gives Erlang B (M/G/c/c), no limit gives "
+        "Erlang C (M/M/c), a limit gives M/M/c/K, and `patience` gives Erlang A (M/M/c+M or M/M/c+G). Other arrivals "
+        "give GI/M/c and GI/M/c/c.",
+        request=MultiServerRequest,
+        result=MultiServerResult,
+        solver=solvers.solve_multi_server,
+        example={
+            "interarrival": _exponential(18),
+            "service": _exponential(180),
+            "servers": 14,
+            "times": [20, 40, 60, 120, 240],
+        },
+    ),
+    Model(
+        name="waiting-time",
+        summary="The exact wait of one server (M/G/1, GI/G/1)",
+        description="The chance of waiting, the mean, the tail and quantiles such as p99, first come first served. "
+        "Any pair of distributions below load 1, heavy tails and measured samples included.",
+        request=WaitingTimeRequest,
+        result=WaitingTimeResult,
+        solver=solvers.solve_waiting_time,
+        example={
+            "interarrival": _poisson(0.8),
+            "service": {"type": "lognormal", "mean": 1, "cv": 1.5},
+            "times": [0, 5, 10, 20, 40, 80],
+            "quantiles": [0.5, 0.99],
+        },
+    ),
+    Model(
+        name="heavy-traffic",
+        summary="The wait near load 1: Cohen's and Kingman's limits",
+        description="The limit law of the GI/G/1 wait: Mittag-Leffler for a Pareto-type service tail, exponential "
+        "for finite variances. `compare` adds the exact tail.",
+        request=HeavyTrafficRequest,
+        result=HeavyTrafficResult,
+        solver=solvers.solve_heavy_traffic,
+        example={
+            "interarrival": _poisson(0.9),
+            "service": {"type": "lomax", "shape": 1.8, "mean": 1},
+            "times": [10, 100, 1000, 10000],
+            "quantiles": [0.99],
+            "compare": True,
+        },
+    ),
     Model(
         name="finite-buffer",
         summary="Losses in a finite buffer (M/G/1/K)",

@@ -4,7 +4,7 @@ import threading
 from concurrent.futures import Future
 
 from service.catalogue import MODELS
-from solvers import solve_admission, solve_displacement
+from solvers import solve_admission, solve_displacement, solve_waiting_time
 from solvers.distributions import Empirical, Exponential, Gamma
 
 
@@ -14,6 +14,7 @@ def compile_kernels() -> None:
     # Methods that the examples do not reach.
     samples, smooth = Empirical(range(1000)), Gamma(2, 500)
     solve_displacement(samples, Exponential(5e4), 2)
+    solve_waiting_time(Gamma(2, 600), smooth, times=[1])
     solve_admission(smooth, smooth, pmf_length=2)
 
 

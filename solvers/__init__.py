@@ -10,8 +10,12 @@ from solvers.errors import InvalidInput, LimitExceeded, NoExactMethod, NotConver
 from solvers.finite_buffer import solve_finite_buffer
 from solvers.gated.poisson import solve_gated
 from solvers.gated.synchronized import solve_gated_synchronized
+from solvers.heavy_traffic import solve_heavy_traffic
+from solvers.multi_server.erlang import erlang_b, erlang_c
+from solvers.multi_server.solve import solve_multi_server
 from solvers.refusals.exact import solve_refusals
 from solvers.refusals.rules import Balking, Groups, Length, MaxSojourn, MaxWait
+from solvers.waiting.solve import solve_waiting_time
 
 __all__ = [
     "Balking",
@@ -25,11 +29,16 @@ __all__ = [
     "NotConverged",
     "Refusal",
     "Unstable",
+    "erlang_b",
+    "erlang_c",
     "schedule_admission",
     "solve_admission",
     "solve_displacement",
     "solve_finite_buffer",
     "solve_gated",
     "solve_gated_synchronized",
+    "solve_heavy_traffic",
+    "solve_multi_server",
     "solve_refusals",
+    "solve_waiting_time",
 ]

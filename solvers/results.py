@@ -57,6 +57,13 @@ def checked_times(times: Iterable[float]) -> Array:
     return floats(values)
 
 
+def checked_levels(levels: Iterable[float]) -> Array:
+    values = list(levels)
+    if not all(0 <= level < 1 for level in values):
+        raise InvalidInput("quantiles must be at least 0 and below 1.")
+    return floats(values)
+
+
 def curve(times: Iterable[float], values: Iterable[float]) -> list[Point]:
     return [Point(float(time), probability(value)) for time, value in zip(times, values, strict=True)]
 
@@ -86,3 +93,9 @@ class Notices(list[Notice]):
             self.add("out_of_range", f"{name} is null: it is finite, but beyond the range of a double.")
             return None
         return float(value)
+
+    def quantiles(self, levels: Array, times: Array) -> list[Quantile]:
+        return [
+            Quantile(level, self.in_range(f"The quantile {level}", max(time, 0.0)))
+            for level, time in zip(levels.tolist(), times.tolist(), strict=True)
+        ]

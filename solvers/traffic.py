@@ -1,8 +1,10 @@
 """The offered load, and the conditions on traffic that several models share."""
 
+import numpy as np
+
 from solvers.distributions import Distribution
 from solvers.errors import InvalidInput, LimitExceeded, NoExactMethod, Unstable
-from solvers.numerics.arrays import EPSILON
+from solvers.numerics.arrays import EPSILON, log
 
 LOWEST_LOAD, HIGHEST_LOAD = 1e-12, 1e12
 MOST_POISSON_SERVERS = 1_000_000
@@ -47,3 +49,9 @@ def require_servers(servers: int, most: int) -> None:
         raise InvalidInput("servers must be at least 1.")
     if servers > most:
         raise LimitExceeded(f"With these arrivals the limit is {most:,} servers. Use fewer, or simulate.")
+
+
+def rarity(interarrival: Distribution, service: Distribution) -> float:
+    """−log of a lower bound on P(Y > X), which is at least A(t) B̄(t) at any t. Nothing much rarer matters."""
+    probes = np.append(interarrival.landmarks(700.0), service.landmarks(upper=700.0))
+    return min(-float(np.max(log(interarrival.cdf(probes) * service.sf(probes)))), 640.0)

@@ -86,12 +86,6 @@ def poisson_arrivals(service: Distribution, rate: float, length: int, order: int
     return Counts(np.concatenate([[0.0], others, [rest]]), theta, variance, conflicts, rate * service.mean)
 
 
-def rarity(interarrival: Distribution, service: Distribution) -> float:
-    """−log of a lower bound on θ, which is at least A(t) B̄(t) at any t. Nothing much rarer matters."""
-    probes = np.append(interarrival.landmarks(700.0), service.landmarks(upper=700.0))
-    return min(-float(np.max(log(interarrival.cdf(probes) * service.sf(probes)))), 640.0)
-
-
 def far_conflicts(interarrival: Distribution, service: Distribution, start: float) -> float:
     """The part of η from beyond `start`, where arrivals come at the rate 1 / E min(X, t) (Erickson)."""
     if interarrival.excess(start) < 1e-15 * interarrival.mean or start >= service.high:

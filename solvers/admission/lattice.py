@@ -5,11 +5,12 @@ import math
 import numpy as np
 
 from solvers.admission.arrival_times import ArrivalTimes, mass
-from solvers.admission.counts import Counts, differences, far_conflicts, from_clique_pmf, rarity, time_to_depart
+from solvers.admission.counts import Counts, differences, far_conflicts, from_clique_pmf, time_to_depart
 from solvers.distributions import Distribution
 from solvers.errors import LimitExceeded
 from solvers.numerics.arrays import Array, floats
 from solvers.numerics.lattice import common_step
+from solvers.traffic import rarity
 
 MOST_POINTS = 2**18
 MOST_WORK = 1.6e7  # lattice points times arrivals followed

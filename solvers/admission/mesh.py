@@ -5,12 +5,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from solvers.admission.counts import Counts, far_conflicts, rarity
+from solvers.admission.counts import Counts, far_conflicts
 from solvers.admission.walk import Walk
 from solvers.distributions import Distribution
 from solvers.numerics.arrays import Array, floats, thinned
 from solvers.numerics.piecewise import Piecewise, basis, lobatto_rule, locate
 from solvers.numerics.quadrature import compress, edges_between, geometric
+from solvers.traffic import rarity
 
 MOST_PANELS = 120
 TOLERANCE = 1e-4  # of a panel's share of the error, at the coarser order

@@ -14,7 +14,7 @@ from solvers.admission.threshold import best_threshold
 from solvers.distributions import Distribution
 from solvers.errors import InvalidInput, LimitExceeded
 from solvers.numerics.arrays import EPSILON, floats
-from solvers.numerics.convergence import ORDERS, Values, accuracy, extrapolate, refine
+from solvers.numerics.convergence import ORDERS, Attempt, Values, accuracy, best_of, extrapolate, refine
 from solvers.results import Notices, Solution, probabilities, probability
 from solvers.traffic import offered_load
 
@@ -95,7 +95,7 @@ def admission_load(interarrival: Distribution, service: Distribution) -> float:
 
 def count_admissions(
     interarrival: Distribution, service: Distribution, length: int, summary: Callable[[Counts], Values]
-) -> tuple[str, Values, float]:
+) -> Attempt:
     """Choose a method and refine it until `summary` settles. Returns its name, the summary and the error."""
     if service.is_exponential:
         return "products of transforms", *refine(
@@ -114,21 +114,19 @@ def count_admissions(
         )
     lattice = Lattice(interarrival, service, length)
 
-    def by_lattice() -> tuple[str, Values, float]:
+    def by_lattice() -> Attempt:
         if lattice.grain:
             return "exact lattice", *refine(lambda level: summary(lattice.counts(level)), lattice.levels())
         return "lattice", *extrapolate(lambda level: summary(lattice.counts(level)), lattice.levels(), 3e-5)
 
-    def by_mesh() -> tuple[str, Values, float]:
+    def by_mesh() -> Attempt:
         return "Volterra equation", *refine(summary, Mesh(interarrival, service, length).solutions(), 3e-5)
 
     # Only the lattice sees ties, and panels cannot follow many jumps.
     if len(service.atoms) > (0 if len(interarrival.atoms) else 24):
         return by_lattice()
     rough = lattice.grain or len(service.atoms) > 4 or (len(interarrival.atoms) > 0 and service.high < math.inf)
-    first, second = (by_lattice, by_mesh) if rough else (by_mesh, by_lattice)
-    answer = first()
-    return answer if answer[2] <= 3e-4 else min(answer, second(), key=lambda candidate: candidate[2])
+    return best_of([by_lattice, by_mesh] if rough else [by_mesh, by_lattice], 3e-4)
 
 
 def _summary(counts: Counts, customers: int | None, pmf_length: int) -> Values:

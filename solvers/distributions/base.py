@@ -188,7 +188,7 @@ class Distribution(ABC):
         smallest, largest = float(wanted.min()), float(wanted.max())
         depth = DEPTH + max(-math.log(smallest * self.mean), 0.0) * min(self.tail_index, 3.0)
         nodes = self.transform_nodes(largest, order, min(depth, 690.0))
-        edges = np.log(geometric(smallest, 1.001 * largest, 0.6))
+        edges = np.log(geometric(0.999 * smallest, 1.001 * largest, 0.6))
         if len(wanted) > 2 * order * len(edges):
             # On logarithmic axes the transform is so smooth that a few points give all the rest.
             curve = Piecewise.interpolate(lambda y: np.log(-_log_transform(nodes, np.exp(y))), edges, order + 2)

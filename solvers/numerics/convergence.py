@@ -12,6 +12,7 @@ from solvers.results import Accuracy, Notices
 
 Level = TypeVar("Level")
 Values = dict[str, Any]
+Attempt = tuple[str, Values, float]  # a method's name, its values and their error
 
 ORDERS = (10, 14, 22, 36)  # Gauss points a panel, coarse to fine
 NEGLIGIBLE = 1e-12  # list entries below this are outside the stated error
@@ -85,8 +86,23 @@ def extrapolate(compute: Callable[[Level], Values], levels: Iterable[Level], tol
     return values, error
 
 
+def best_of(methods: Iterable[Callable[[], Attempt]], tolerance: float) -> Attempt:
+    """Try methods in turn until one is within the tolerance, and keep the best."""
+    attempts: list[Attempt] = []
+    for method in methods:
+        try:
+            attempts.append(method())
+        except NotConverged:
+            attempts.append(("every method", {}, math.inf))
+        if attempts[-1][2] <= tolerance:
+            break
+    return min(attempts, key=lambda attempt: attempt[2])
+
+
 def _richardson(old: Any, new: Any) -> Any:
-    return new if new is None or old is None else new + (new - old) / 3
+    if new is None or old is None or not np.isfinite([new, old]).all():
+        return new
+    return new + (new - old) / 3
 
 
 def _settled(run: list[Values]) -> float:

@@ -2,21 +2,25 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
-from numpy.polynomial.legendre import Legendre, legvander
+from numpy.polynomial.legendre import Legendre, legint, legvander
 from numpy.typing import ArrayLike
 
-from solvers.numerics.arrays import Array, Integers, floats
-from solvers.numerics.jit import kernel
+from solvers.numerics import legendre
+from solvers.numerics.arrays import Array, Integers, floats, tail_sums
 from solvers.numerics.quadrature import panel_rule, unit_rule
+
+# The last coefficients of a panel overstate the error of what is integrated from it by at least this much.
+SAFE_MARGIN = 100.0
 
 
 def locate(edges: Array, x: Array) -> tuple[Integers, Array]:
     """The panel (left, right] of each x, and its place in it from 0 to 1."""
     panel = np.clip(np.searchsorted(edges, x) - 1, 0, len(edges) - 2)
-    return panel, (x - edges[panel]) / (edges[panel + 1] - edges[panel])
+    with np.errstate(over="ignore"):
+        return panel, (x - edges[panel]) / (edges[panel + 1] - edges[panel])
 
 
 def basis(places: Array, order: int) -> Array:
@@ -37,6 +41,11 @@ def lobatto_rule(order: int) -> tuple[Array, Array]:
     return places, floats(np.linalg.inv(basis(places, order)))
 
 
+@cache
+def _antiderivatives(order: int) -> Array:
+    return floats(legint(np.eye(order), lbnd=-1, scl=0.5, axis=1))
+
+
 @dataclass(frozen=True)
 class Piecewise:
     """Legendre coefficients, one row a panel."""
@@ -50,6 +59,33 @@ class Piecewise:
         return cls(edges, function(x.ravel()).reshape(x.shape) @ gauss_fit(order).T)
 
     @classmethod
+    def fit(cls, function: Callable[[Array], Array], edges: Array, order: int, tolerance: float) -> "Piecewise":
+        """Interpolate, splitting each panel until it is resolved against its largest value."""
+        places, to_coefficients = lobatto_rule(order)
+        left, right, allowed = edges[:-1], edges[1:], np.empty(0)
+        starts, rows, room = [], [], len(edges) + 300
+        for depth in range(16):
+            x = left[:, None] * (1 - places) + right[:, None] * places
+            # The ends are taken from inside, since the function may jump at an edge.
+            x[:, 0], x[:, -1] = np.nextafter(left, right), np.nextafter(right, left)
+            values = function(x.ravel()).reshape(x.shape)
+            coefficients = values @ to_coefficients.T
+            # A narrower panel matters less, which also ends the chase after a singular point.
+            allowed = 1.4 * allowed if depth else SAFE_MARGIN * tolerance * np.abs(values).max(axis=1) + 1e-305
+            rough = (np.abs(coefficients[:, -2:]).max(axis=1) > allowed) & (right - left > 1e-12 * right)
+            room -= int(rough.sum())
+            rough &= depth < 15 and room > 0
+            starts.append(left[~rough])
+            rows.append(coefficients[~rough])
+            if not rough.any():
+                break
+            middle = (left[rough] + right[rough]) / 2
+            left, right = np.append(left[rough], middle), np.append(middle, right[rough])
+            allowed = np.tile(allowed[rough], 2)
+        by_start = np.argsort(lefts := np.concatenate(starts))
+        return cls(np.append(lefts[by_start], edges[-1]), np.concatenate(rows)[by_start])
+
+    @classmethod
     def density_of(cls, x: Array, weights: Array, edges: Array, order: int) -> "Piecewise":
         """The density with the same first moments on each panel as these atoms. Atoms outside are dropped."""
         inside = (x >= edges[0]) & (x <= edges[-1])
@@ -58,79 +94,35 @@ class Piecewise:
         return cls(edges, np.column_stack(moments) * (2 * np.arange(order) + 1) / np.diff(edges)[:, None])
 
     def __call__(self, x: ArrayLike) -> Array:
+        """The values, which are zero outside the panels."""
         panel, places = locate(self.edges, floats(x).ravel())
-        return _evaluate(self.coefficients, panel, places).reshape(np.shape(x))
+        return legendre.evaluate(self.powers, panel, places).reshape(np.shape(x))
+
+    @cached_property
+    def powers(self) -> Array:
+        return self.coefficients @ legendre.TO_POWERS[: self.coefficients.shape[1]]
+
+    def scaled(self, factor: float) -> "Piecewise":
+        return Piecewise(self.edges, factor * self.coefficients)
+
+    @property
+    def areas(self) -> Array:
+        return np.diff(self.edges) * self.coefficients[:, 0]
+
+    def integral(self, left_values: Array) -> "Piecewise":
+        """The antiderivative that has these values at the left edges."""
+        coefficients = self.coefficients @ _antiderivatives(self.coefficients.shape[1]) * np.diff(self.edges)[:, None]
+        coefficients[:, 0] += left_values
+        return Piecewise(self.edges, coefficients)
+
+    def tail_integral(self, beyond: float) -> "Piecewise":
+        """The integral from each x to the last edge, plus `beyond`."""
+        return self.scaled(-1.0).integral(tail_sums(self.areas) + beyond)
+
+    def correlate(self, other: "Piecewise", origins: Array) -> Array:
+        """∫ other(y) · self(y − origin) dy at each origin."""
+        return legendre.correlate(self.edges, self.powers, origins, other.edges, other.powers)
 
     def shifted_moments(self, origins: Array, edges: Array, order: int) -> Array:
         """[i, p, k]: the integral over panel p of `edges` of basis function k at y, times self(y − origins[i])."""
-        return _shifted_moments(self.edges, self.coefficients, origins, edges, *unit_rule(order))
-
-
-@kernel
-def _evaluate(coefficients: Array, panel: Integers, places: Array) -> Array:
-    values = np.empty(len(places))
-    for i in range(len(places)):
-        z, before, now, total = 2 * places[i] - 1, 0.0, 1.0, 0.0
-        for k in range(coefficients.shape[1]):
-            total += coefficients[panel[i], k] * now
-            before, now = now, ((2 * k + 1) * z * now - k * before) / (k + 1)
-        values[i] = total
-    return values
-
-
-@kernel
-def _shifted_moments(
-    own_edges: Array, coefficients: Array, origins: Array, edges: Array, points: Array, weights: Array
-) -> Array:
-    moments = np.zeros((len(origins), len(edges) - 1, len(points)))
-    work = np.empty((4, len(points)))
-    for i in range(len(origins)):
-        for p in range(len(edges) - 1):
-            start, stop = edges[p] - origins[i], edges[p + 1] - origins[i]
-            if stop > own_edges[0] and start < own_edges[-1]:
-                width = edges[p + 1] - edges[p]
-                add_moments(own_edges, coefficients, start, stop, width, points, weights, work, moments[i, p])
-    return moments
-
-
-@kernel
-def add_moments(
-    edges: Array,
-    coefficients: Array,
-    start: float,
-    stop: float,
-    width: float,
-    points: Array,
-    weights: Array,
-    work: Array,
-    moments: Array,
-) -> None:
-    """Add ∫ f(x) P_k dx to moments[k], for the piecewise f and the Legendre basis of [start, stop].
-
-    `width` is that interval's true length, which stop − start has lost if both are large.
-    """
-    stop = max(stop, np.nextafter(start, np.inf))
-    count = len(points)
-    for panel in range(max(int(np.searchsorted(edges, start, side="right")) - 1, 0), len(edges) - 1):
-        left, right = max(edges[panel], start), min(edges[panel + 1], stop)
-        if right <= left:
-            break
-        own = 2 / (edges[panel + 1] - edges[panel])
-        for i in range(count):
-            work[0, i] = (left - edges[panel] + (right - left) * points[i]) * own - 1
-            work[1, i], work[2, i] = 0.0, 0.0
-        for k in range(coefficients.shape[1] - 1, -1, -1):  # Clenshaw, across all points at once
-            grow, damp, term = (2 * k + 1) / (k + 1), (k + 1) / (k + 2), coefficients[panel, k]
-            for i in range(count):
-                work[1, i], work[2, i] = term + grow * work[0, i] * work[1, i] - damp * work[2, i], work[1, i]
-        share = (right - left) / (stop - start)
-        for i in range(count):
-            work[0, i] = 2 * ((left - start) / (stop - start) + share * points[i]) - 1
-            work[1, i] *= weights[i] * share * width
-            work[2, i] = 0.0
-        for k in range(len(moments)):
-            grow, damp, total = (2 * k + 1) / (k + 1), k / (k + 1), 0.0
-            for i in range(count):
-                total += work[1, i]
-                work[1, i], work[2, i] = grow * work[0, i] * work[1, i] - damp * work[2, i], work[1, i]
-            moments[k] += total
+        return legendre.shifted_moments(self.edges, self.powers, origins, edges, order)

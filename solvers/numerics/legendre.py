@@ -1,0 +1,143 @@
+"""Compiled sums and integrals of piecewise polynomials. `Piecewise` is their face.
+
+The hot loops hold a panel as exactly `LANES` powers of z in [−1, 1], and run over the points of one Gauss rule whose
+length the compiler does not know. It then unrolls the first and vectorizes the second, which is 15 times faster.
+"""
+
+import numpy as np
+from numpy.polynomial.legendre import leg2poly
+
+from solvers.numerics.arrays import Array, Integers, floats, padded
+from solvers.numerics.jit import kernel
+from solvers.numerics.quadrature import unit_rule
+
+LANES = 16
+TO_POWERS = np.array([padded(floats(leg2poly(row)), LANES) for row in np.eye(LANES)])
+_POINTS, _WEIGHTS = unit_rule(LANES)
+
+
+@kernel
+def power_sum(powers: Array, panel: int, place: float) -> float:
+    total = 0.0
+    for k in range(LANES - 1, -1, -1):
+        total = total * (2 * place - 1) + powers[panel, k]
+    return total
+
+
+@kernel
+def evaluate(powers: Array, panel: Integers, places: Array) -> Array:
+    values = np.zeros(len(places))
+    for i in range(len(places)):
+        if 0 <= places[i] <= 1:
+            values[i] = power_sum(powers, panel[i], places[i])
+    return values
+
+
+@kernel
+def _at_points(powers: Array, panel: int, start: float, length: float, values: Array) -> None:
+    """A panel's values at the Gauss points of a part of it."""
+    for i in range(len(values)):
+        z, total = 2 * (start + length * _POINTS[i]) - 1, 0.0
+        for k in range(LANES - 1, -1, -1):
+            total = total * z + powers[panel, k]
+        values[i] = total
+
+
+@kernel
+def weigh(powers: Array, panel: int, weighted: Array) -> None:
+    """Store a panel's values at its Gauss points, times their weights, for `product_integral`."""
+    for i in range(LANES):
+        weighted[panel, i] = power_sum(powers, panel, _POINTS[i]) * _WEIGHTS[i]
+
+
+@kernel
+def correlate(own_edges: Array, own: Array, origins: Array, edges: Array, other: Array) -> Array:
+    totals, work, weighted = np.zeros(len(origins)), np.empty((3, LANES)), np.empty((len(other), LANES))
+    for panel in range(len(other)):
+        weigh(other, panel, weighted)
+    for i in range(len(origins)):
+        totals[i] = product_integral(own_edges, own, edges, other, weighted, -origins[i], 0.0, 1.0, work)
+    return totals
+
+
+@kernel
+def product_integral(
+    own_edges: Array,
+    own: Array,
+    edges: Array,
+    other: Array,
+    weighted: Array,
+    base: float,
+    extra: float,
+    sign: float,
+    work: Array,
+) -> float:
+    """∫ other(y) · own((base + sign · y) + extra) dy, where sign is 1 or −1.
+
+    The two offsets are apart because `extra` may be lost in the rounding of `base`, and yet matter.
+    """
+    total, panel, count, ours, theirs = 0.0, 0, len(edges) - 1, work[0], work[1]
+    for step in range(count):
+        p = step if sign > 0 else count - 1 - step
+        start = (base + edges[p] if sign > 0 else base - edges[p + 1]) + extra
+        stop = (base + edges[p + 1] if sign > 0 else base - edges[p]) + extra
+        if start >= own_edges[-1]:
+            break
+        if stop < own_edges[0]:
+            continue
+        while own_edges[panel + 1] <= start:
+            panel += 1
+        for piece in range(panel, len(own_edges) - 1):
+            left, right = max(own_edges[piece], start), min(own_edges[piece + 1], stop)
+            whole = left == start and right == stop
+            if right <= left and not whole:
+                break
+            scale, share, part = 1 / (own_edges[piece + 1] - own_edges[piece]), 1.0, 0.0
+            first = left if sign > 0 else right
+            _at_points(own, piece, (first - own_edges[piece]) * scale, sign * (right - left) * scale, ours)
+            if whole:
+                for i in range(len(ours)):
+                    part += ours[i] * weighted[p, i]
+            else:
+                share = (right - left) / (stop - start)
+                _at_points(other, p, (left - start if sign > 0 else stop - right) / (stop - start), share, theirs)
+                for i in range(len(ours)):
+                    part += ours[i] * theirs[i] * _WEIGHTS[i]
+            total += (edges[p + 1] - edges[p]) * share * part
+            if right == stop:
+                break
+    return total
+
+
+@kernel
+def shifted_moments(own_edges: Array, own: Array, origins: Array, edges: Array, order: int) -> Array:
+    moments, work = np.zeros((len(origins), len(edges) - 1, order)), np.empty((3, LANES))
+    for i in range(len(origins)):
+        for p in range(len(edges) - 1):
+            start, stop = edges[p] - origins[i], edges[p + 1] - origins[i]
+            if stop > own_edges[0] and start < own_edges[-1]:
+                add_moments(own_edges, own, start, stop, work, moments[i, p])
+    return moments
+
+
+@kernel
+def add_moments(edges: Array, own: Array, start: float, stop: float, work: Array, moments: Array) -> None:
+    """Add ∫ own(x) P_k dx to moments[k], for the Legendre basis of [start, stop]."""
+    now, before, z = work[0], work[1], work[2]
+    for piece in range(len(edges) - 1):
+        if edges[piece] >= stop:
+            break
+        left, right = max(edges[piece], start), min(edges[piece + 1], stop)
+        if right <= left:
+            continue
+        scale = 1 / (edges[piece + 1] - edges[piece])
+        _at_points(own, piece, (left - edges[piece]) * scale, (right - left) * scale, now)
+        first, share = (left - start) / (stop - start), (right - left) / (stop - start)
+        for i in range(len(now)):
+            now[i], before[i], z[i] = now[i] * _WEIGHTS[i] * (right - left), 0.0, 2 * (first + share * _POINTS[i]) - 1
+        for k in range(len(moments)):
+            damp, total = k / (k + 1), 0.0
+            for i in range(len(now)):
+                total += now[i]
+                now[i], before[i] = (1 + damp) * z[i] * now[i] - damp * before[i], now[i]
+            moments[k] += total

@@ -1,0 +1,148 @@
+"""Renewal equations over many decades of time, marched panel by panel with an adaptive width.
+
+For steps with tail H̄ and defect d = 1 − H̄(0), integrating by parts turns V = f + H ∗ V into
+d · V + H̄ ∗ V′ = c₀ + c₁ H̄. In that form nothing cancels, however near 0 the defect and however far out the time.
+"""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import Legendre
+
+from solvers.errors import NotConverged
+from solvers.numerics.arrays import Array, floats
+from solvers.numerics.jit import kernel
+from solvers.numerics.legendre import LANES, TO_POWERS, add_moments, power_sum, product_integral, weigh
+from solvers.numerics.piecewise import SAFE_MARGIN, Piecewise
+
+MOST_PANELS = 2_000
+
+
+@dataclass(frozen=True)
+class Steps:
+    """A step law of total mass 1 − defect, and the times at which its tail has kinks."""
+
+    tail: Piecewise
+    defect: float
+    kinks: Array
+
+    @property
+    def mass(self) -> float:
+        return float(self.tail(0.0))
+
+    def sum_tail(self, end: float, floor: float, after: float, order: int, tolerance: float) -> Piecewise:
+        """P(the geometric sum of steps > t), up to `end` or to where it is below `floor` past the time `after`."""
+        moving = self.mass + self.defect  # the rest is steps of length zero
+        equation = (0.0, self.defect / moving, self.mass / moving, 0.0)
+        slopes, values = self._march(equation, (end, floor, after), order, tolerance)
+        return slopes.integral(values)
+
+    def renewal_density(self, end: float, order: int, tolerance: float) -> Piecewise:
+        """The density of Σ_{n≥1} P(S_n ≤ t)."""
+        return self._march((self.mass, -1.0, 0.0, 1.0), (end, 0.0, np.inf), order, tolerance)[0]
+
+    def _march(
+        self, equation: tuple[float, ...], stop: tuple[float, ...], order: int, tolerance: float
+    ) -> tuple[Piecewise, Array]:
+        tail = self.tail
+        breaks = np.append(self.kinks[(self.kinks > 0) & (self.kinks < stop[0])], stop[0])
+        problem = floats([self.defect, *equation, *stop[1:], SAFE_MARGIN * tolerance])
+        edges, slopes, values = _march(tail.edges, tail.powers, problem, breaks, *_radau(order))
+        if len(values) == MOST_PANELS:
+            raise NotConverged(f"These laws have more kinks than {MOST_PANELS:,} panels resolve. Simulate this system.")
+        return Piecewise(edges, slopes), values
+
+
+@cache
+def _radau(order: int) -> tuple[Array, Array]:
+    """Radau points, which damp what a wide panel cannot resolve, and the integral of each basis function up to them."""
+    points = (Legendre.basis(order) - Legendre.basis(order - 1)).roots().real
+    points[-1] = 1.0
+    return (points + 1) / 2, np.column_stack([Legendre.basis(k).integ(lbnd=-1)(points) / 2 for k in range(order)])
+
+
+@kernel
+def _march(
+    own_edges: Array,
+    own: Array,
+    problem: Array,
+    breaks: Array,
+    places: Array,
+    rises: Array,
+) -> tuple[Array, Array, Array]:
+    defect, constant, factor, value, offset, floor, after, tolerance = problem
+    order = len(places)
+    edges, slopes, values = np.zeros(MOST_PANELS + 1), np.empty((MOST_PANELS, order)), np.empty(MOST_PANELS)
+    work, moments, system = np.empty((3, LANES)), np.empty(order), np.empty((order, order + 1))
+    powers, weighted = np.empty((MOST_PANELS, LANES)), np.empty((MOST_PANELS, LANES))
+    count, narrow, following, proposed = 0, 0, 0, own_edges[1]
+    while count < MOST_PANELS and following < len(breaks):
+        left = edges[count]
+        right = breaks[following] if left + 1.1 * proposed > breaks[following] else left + proposed
+        width = right - left
+        for i in range(order):
+            ahead = width * places[i]
+            known = constant + factor * _value(own_edges, own, left + ahead) - defect * value
+            known -= product_integral(own_edges, own, edges[: count + 1], powers, weighted, left, ahead, -1.0, work)
+            moments[:] = 0.0
+            add_moments(own_edges, own, ahead - width, ahead, work, moments)
+            for k in range(order):  # the kernel runs backwards, which flips the odd basis functions
+                system[i, k] = defect * rises[i, k] + (1 - 2 * (k % 2)) * moments[k] / width
+            system[i, order] = known
+        _eliminate(system)
+        reached = value + system[0, order]
+        error = max(abs(system[order - 1, order]), abs(system[order - 2, order])) / (2 * order)
+        excess = error / (tolerance * (offset + min(abs(value), abs(reached))) + 1e-305)
+        change = min(max(0.85 * excess ** (-1 / order), 0.25), 3.0)
+        if excess > 1 and width > 1e-7 * left + 1e-6 * own_edges[1]:
+            proposed = width * min(change, 0.7)
+            continue
+        edges[count + 1], values[count] = right, value
+        for k in range(order):
+            slopes[count, k] = system[k, order] / width
+        for j in range(LANES):
+            powers[count, j] = 0.0
+            for k in range(order):
+                powers[count, j] += slopes[count, k] * TO_POWERS[k, j]
+        weigh(powers, count, weighted)
+        count, value = count + 1, reached
+        if right == breaks[following]:
+            following += 1
+            proposed = max(proposed, width * change)
+        else:
+            proposed = width * max(change, 0.5)
+        narrow += width < 0.2 * right
+        if narrow > 300 + len(breaks):  # endless small kinks: give way, and let the error estimate tell
+            tolerance *= 1.03
+        if offset == 0 and (value < 1e-295 or (value < floor and right >= after)):
+            break
+    return edges[: count + 1], slopes[:count], values[:count]
+
+
+@kernel
+def _value(edges: Array, powers: Array, x: float) -> float:
+    if x > edges[-1]:
+        return 0.0
+    panel = max(int(np.searchsorted(edges, x)) - 1, 0)
+    return power_sum(powers, panel, (x - edges[panel]) / (edges[panel + 1] - edges[panel]))
+
+
+@kernel
+def _eliminate(system: Array) -> None:
+    """Gauss–Jordan with pivoting, leaving the solution in the last column. LAPACK costs seconds to compile."""
+    size = len(system)
+    for column in range(size):
+        pivot = column
+        for row in range(column + 1, size):
+            if abs(system[row, column]) > abs(system[pivot, column]):
+                pivot = row
+        scale = system[pivot, column]
+        for k in range(size + 1):
+            moved = system[pivot, k] / scale
+            system[pivot, k] = system[column, k]
+            system[column, k] = moved
+        for row in range(size):
+            share = system[row, column] if row != column else 0.0
+            for k in range(size + 1):
+                system[row, k] -= share * system[column, k]

@@ -1,0 +1,1 @@
+"""The stationary wait of the GI/G/1 queue."""

@@ -1,0 +1,67 @@
+"""The service time's tail as a piecewise polynomial."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.distributions import Distribution
+from solvers.numerics.arrays import Array, floats, tail_sums, thinned
+from solvers.numerics.piecewise import Piecewise, basis, locate
+from solvers.numerics.quadrature import edges_between, geometric
+
+
+@dataclass(frozen=True)
+class Level:
+    order: int
+    tolerance: float
+    kinks: int  # how many get a panel edge of their own
+
+
+def tail_edges(law: Distribution, end: float, level: Level) -> Array:
+    """Panels on which the tail falls by a bounded factor, graded towards zero where it is singular."""
+    body = min(float(law.quantile(0.5)) or law.mean, end) / 2
+    near = body * 6.0 ** -np.arange(1.0, 20.0)
+    near = near[near / body * (law.cdf(6 * near) - law.cdf(0.0)) > 300 * level.tolerance]
+    deepest = -math.log(max(float(law.sf(end)), 1e-300))
+    marks = law.isf(np.exp(-np.arange(3.0, deepest, 4.0))) if law.tail_index > 4 else np.empty(0)
+    lower = law.quantile([1e-10, 1e-5, 1e-2, 0.5])
+    lower = lower[lower > max(body, 1.01 * law.low)]
+    return edges_between(0.0, end, main_kinks(law, level.kinks), geometric(body, end, 0.9), marks, near, lower)
+
+
+def main_kinks(law: Distribution, most: int) -> Array:
+    """All the kinks if they are few; else some by rank, the heaviest, and ever more of the sparse last ones."""
+    kinks = law.kinks
+    if len(kinks) <= most:
+        return kinks
+    last = kinks[-np.unique(np.geomspace(1, len(kinks), most // 2).astype(int))]
+    heavy = law.atoms[law.atom_weights > 2 / most]
+    return np.unique(np.concatenate([thinned(kinks, most // 2), last, heavy]))
+
+
+def service_tail(law: Distribution, end: float, level: Level) -> Piecewise:
+    """P(Y > t) on [0, end]. The steps of atoms are projected, which keeps their moments on each panel."""
+    edges, order = tail_edges(law, end, level), level.order
+    atom_tails = np.append(tail_sums(law.atom_weights), 0.0)
+
+    def smooth(t: Array) -> Array:
+        # Adding the atoms' total keeps rounding from looking like roughness where the density is nil.
+        return floats(
+            law.sf(t) - atom_tails[np.searchsorted(law.atoms, t, side="right")] + atom_tails[0] * (t < last_atom)
+        )
+
+    last_atom = float(law.atoms.max(initial=0.0))
+    fitted = Piecewise.fit(smooth, edges, order, level.tolerance)
+    if not len(law.atoms):
+        return fitted
+    edges, coefficients = fitted.edges, fitted.coefficients.copy()
+    coefficients[:, 0] += atom_tails[np.searchsorted(law.atoms, edges[1:], side="right")]
+    coefficients[:, 0] -= atom_tails[0] * (edges[1:] <= last_atom)
+    inside = (law.atoms > 0) & (law.atoms <= end)
+    panel, places = locate(edges, law.atoms[inside])
+    legendre = basis(places, order + 1)
+    # (2k + 1) ∫₀^place P_k is the place itself for k = 0, and (P_{k+1} − P_{k−1}) / 2 after that.
+    integrals = np.column_stack([places, (legendre[:, 2:] - legendre[:, :-2]) / 2])
+    np.add.at(coefficients, panel, law.atom_weights[inside, None] * integrals)
+    return Piecewise(edges, floats(coefficients))
