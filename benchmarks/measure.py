@@ -21,6 +21,10 @@ def duration(value: float) -> str:
     return f"{value * 1e6:.3g} µs" if value < 1e-3 else f"{value * 1e3:.3g} ms" if value < 1 else f"{value:.3g} s"
 
 
+def rate(value: float) -> str:
+    return f"{value / 1e6:.3g} million/s" if value >= 1e6 else f"{value:,.0f}/s"
+
+
 @dataclass(frozen=True)
 class Row:
     work: str

@@ -62,12 +62,14 @@ class Length:
 Rule = Balking | Groups | MaxWait | MaxSojourn | Length
 
 
+def group_size(rule: Rule) -> float:
+    """The mean number of customers in an arrival."""
+    return float(np.average(np.arange(len(rule.size_pmf)), weights=rule.size_pmf)) if isinstance(rule, Groups) else 1.0
+
+
 def stable_load(interarrival: Distribution, service: Distribution, rule: Rule) -> float:
     """The offered load in customers. Refuses balking that lets in more than the server can do."""
-    batch = 1.0
-    if isinstance(rule, Groups):
-        batch = float(np.average(np.arange(len(rule.size_pmf)), weights=rule.size_pmf))
-    load = offered_load(interarrival, service, batch=batch)
+    load = offered_load(interarrival, service, batch=group_size(rule))
     if isinstance(rule, Balking) and max(rule.refusal_probabilities) < 1:
         admitted = load * (1 - rule.refusal_probabilities[-1])
         if admitted >= 1 - 1e-15:

@@ -125,3 +125,8 @@ class Server(Process):
     def __exit__(self, *_):
         self.client.close()
         super().__exit__()
+
+
+class Worker(Process):
+    def __init__(self, store, command=(sys.executable, "-m", "service"), **settings):
+        super().__init__([*command, "worker"], cwd=ROOT, env=environment(redis_url=store.url, **settings))

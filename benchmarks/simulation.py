@@ -1,0 +1,47 @@
+"""Simulation rates on one core."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from benchmarks.measure import Row, rate, seconds
+from solvers import Balking, Groups, Length, MaxSojourn, MaxWait
+from solvers.distributions import Exponential
+from solvers.simulation.admission import AdmissionSimulator
+from solvers.simulation.base import BLOCK, Plan, Simulator
+from solvers.simulation.displacement import DisplacementSimulator
+from solvers.simulation.gated import GatedSimulator, GatedSynchronizedSimulator
+from solvers.simulation.multi_server import MultiServerSimulator
+from solvers.simulation.refusals import FiniteBufferSimulator, RefusalsSimulator
+from solvers.simulation.waiting import WaitingTimeSimulator
+
+PLAN = Plan(customers=10_000_000)
+ONE, TEN = (Exponential(1), Exponential(0.8), PLAN), (Exponential(1), Exponential(8), PLAN)
+OTHERS: dict[str, Simulator] = {
+    "M/M/10": MultiServerSimulator(*TEN, 10, times=[1]),
+    "M/M/10/20 with patience": MultiServerSimulator(*TEN, 10, 10, Exponential(4), times=[1]),
+    "finite buffer": FiniteBufferSimulator(*ONE, 10),
+    "balking": RefusalsSimulator(*ONE, Balking([0, 0.2, 0.5, 1])),
+    "groups": RefusalsSimulator(*ONE, Groups([0, 0.5, 0.5], 10)),
+    "max_wait": RefusalsSimulator(*ONE, MaxWait(Exponential(3))),
+    "max_sojourn": RefusalsSimulator(*ONE, MaxSojourn(Exponential(3))),
+    "length": RefusalsSimulator(*ONE, Length(Exponential(1), Exponential(5))),
+    "admission": AdmissionSimulator(*TEN),
+    "displacement, 10 servers": DisplacementSimulator(*TEN, 10, times=[1]),
+    "gated": GatedSimulator(*ONE, times=[1]),
+    "synchronized gate": GatedSynchronizedSimulator(*ONE),
+}
+
+
+def customers_per_second(simulator: Simulator) -> float:
+    return simulator.plan.customers / seconds(simulator.run)
+
+
+def rows() -> Iterator[Row]:
+    rng = np.random.default_rng(0)
+    drawing = BLOCK / seconds(lambda: (rng.standard_exponential(BLOCK), rng.standard_exponential(BLOCK)))
+    ours = customers_per_second(WaitingTimeSimulator(*ONE, times=[5], quantiles=[0.99]))
+    yield Row("Simulating M/M/1", rate(ours), f"drawing its numbers in NumPy, {rate(drawing)}", ours / drawing, 0.5)
+    for name, simulator in OTHERS.items():
+        ours = customers_per_second(simulator)
+        yield Row(f"Simulating {name}", rate(ours), f"floor {rate(1e7)}", ours / 1e7)

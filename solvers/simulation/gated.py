@@ -1,0 +1,167 @@
+"""Both gates: the one that opens when a stage ends, and the one that waits for the next arrival."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from solvers.distributions import Distribution
+from solvers.numerics.arrays import Array, log, log_sum
+from solvers.numerics.jit import exact_kernel
+from solvers.results import checked_times
+from solvers.simulation.base import Plan, Simulator, Streams, Tallies, warn_of_infinite_variance
+from solvers.simulation.estimates import Estimate, Estimator
+from solvers.simulation.kernels import Exceedances
+
+WINDOW = 0.01  # a density is the mean over this share of its time, on either side
+
+
+class GatedSynchronizedSimulator(Simulator):
+    """`method` and `truncation` choose among exact methods, and mean nothing here."""
+
+    synchronized = True
+
+    def __init__(
+        self,
+        interarrival: Distribution,
+        service: Distribution,
+        simulation: Plan,
+        times: Sequence[float] = (),
+        method: str = "auto",
+        truncation: int | None = None,
+        pmf_length: int = 256,
+    ) -> None:
+        super().__init__(interarrival, service, simulation)
+        self._times = at = checked_times(times)
+        reach = WINDOW * np.maximum(at, service.mean)
+        self._window = np.clip([at - reach, at + reach], service.low, service.high)
+        self._tail = Exceedances(np.append(at, self._window), self.tie)
+        self.sizes = {"totals": 4, "moments": 4, "sizes": pmf_length, "tail": self._tail.size}
+        self.memory = 1 + self.load
+        for _ in range(4):  # a stage holds the arrivals during the longest service of the last one
+            self.memory = min(1 + self.load + 2 * float(service.isf(1 / (1 + self.memory))) / interarrival.mean, 1e15)
+
+    def start(self, streams: Streams, tallies: Tallies) -> Callable[[int], None]:
+        state = np.zeros(4)
+        unit = self.service.mean
+
+        def advance(count: int) -> None:
+            gaps, services = self.draw(streams, count)
+            phases = _stages(
+                gaps,
+                services,
+                self.synchronized,
+                state,
+                self.tie,
+                unit,
+                tallies["totals"],
+                tallies["moments"],
+                tallies["sizes"],
+            )
+            self._tail.add(phases, tallies["tail"])
+
+        return advance
+
+    def _moment(self, estimator: Estimator, name: str, power: int, values: Array) -> Estimate | None:
+        """The mean of something as heavy-tailed as the service time to this power."""
+        if self.service.tail_index <= power:
+            estimator.notices.infinite(name, f"the service time has no finite moment of order {power}")
+            return None
+        if self.service.tail_index <= 2 * power:
+            warn_of_infinite_variance(estimator.notices, name)
+        elif self._rests_on_few(power):
+            estimator.notices.add("run_too_short", f"{name} rests on a few long services. Use more customers.")
+        return estimator.amount(name, values, 1.0)
+
+    def _rests_on_few(self, power: int) -> bool:
+        nodes = self.service.nodes(8, upper=200.0)
+        logs = power * log(nodes.x)
+        spread = log_sum(nodes.log_weights + 2 * logs) - 2 * log_sum(nodes.log_weights + logs)
+        return bool(spread > math.log(0.01 * self.plan.customers))
+
+    def _stage_estimates(self, tallies: Tallies, estimator: Estimator) -> dict[str, Any]:
+        stages, customers, elapsed = tallies.each("totals")[:3]
+        return {
+            "mean_customers_per_stage": estimator.amount("mean_customers_per_stage", customers / stages),
+            "mean_stage_length": estimator.amount("mean_stage_length", elapsed / stages),
+            "customers_pmf": estimator.shares(tallies["sizes"] / stages),
+        }
+
+    def estimates(self, tallies: Tallies, estimator: Estimator) -> dict[str, Any]:
+        moments = tallies.each("moments") / tallies.each("totals")[0]
+        listed = [self._moment(estimator, f"factorial_moments.{k}", k + 1, moments[k]) for k in range(4)]
+        return self._stage_estimates(tallies, estimator) | {"factorial_moments": listed}
+
+
+class GatedSimulator(GatedSynchronizedSimulator):
+    synchronized = False
+
+    def estimates(self, tallies: Tallies, estimator: Estimator) -> dict[str, Any]:
+        stages, customers, _, waited = tallies.each("totals")
+        moments = tallies.each("moments") / stages
+        listed = [
+            self._moment(estimator, f"active_phase_moments.{k}", k + 1, moments[k] * self.service.mean ** (k + 1))
+            for k in range(4)
+        ]
+        tail, before, after = np.split(self._tail.above(tallies["tail"]) / stages, 3, axis=1)
+        widths, density = self._window[1] - self._window[0], None
+        if len(self.service.atoms) and len(self._times):
+            estimator.notices.unavailable("active_phase_density", "the service law has atoms, so there is no density")
+        else:
+            density = [
+                {"time": time, "density": estimator.amount(None, (before - after)[:, [k]] / width, 1 / width)}
+                for k, (time, width) in enumerate(
+                    zip(self._times.tolist(), np.where(widths > 0, widths, math.inf), strict=True)
+                )
+            ]
+        return self._stage_estimates(tallies, estimator) | {
+            "mean_active_phase": listed[0],
+            "active_phase_moments": listed,
+            "active_phase_tail": estimator.curve("active_phase_tail", self._times, tail),
+            "active_phase_density": density,
+            "mean_wait": self._moment(estimator, "mean_wait", 2, waited / customers),
+        }
+
+
+@exact_kernel
+def _stages(
+    gaps: Array,
+    services: Array,
+    synchronized: bool,
+    state: Array,
+    tie: float,
+    unit: float,
+    totals: Array,
+    moments: Array,
+    sizes: Array,
+) -> Array:
+    """The active phases that start in this block. An arrival at the very instant the gate opens goes through it."""
+    left, waiting, longest, waited = state
+    phases, count = np.empty(2 * len(gaps)), 0
+    for index in range(len(gaps)):
+        gap = gaps[index]
+        totals[2] += gap
+        for arriving in (False, True):
+            if arriving:
+                waited += waiting * gap
+                left, waiting, longest = left - gap, waiting + 1, max(longest, services[index])
+                if left > tie:
+                    continue
+            elif synchronized or waiting == 0 or left >= gap - tie:
+                continue
+            else:
+                waited, gap = waited + waiting * left, gap - left
+            totals[0] += 1
+            totals[1] += waiting
+            totals[3] += waited
+            term = 1.0
+            for k in range(4):
+                term *= waiting - k if synchronized else longest / unit
+                moments[k] += term
+            if waiting < len(sizes):
+                sizes[int(waiting)] += 1
+            phases[count], count = longest, count + 1
+            left, waiting, longest, waited = longest, 0.0, 0.0, 0.0
+    state[0], state[1], state[2], state[3] = left, waiting, longest, waited
+    return phases[:count]

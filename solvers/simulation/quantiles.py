@@ -1,0 +1,57 @@
+"""Quantiles in fixed memory, from a histogram with the same relative width in every bin."""
+
+from typing import Any
+
+import numpy as np
+
+from solvers.numerics.arrays import Array, floats
+from solvers.numerics.jit import exact_kernel
+from solvers.simulation.estimates import Estimate, Estimator
+
+SHIFT = 52 - 6  # a bin is a run of doubles that share their exponent and first six bits
+BINS = 56 * 64
+LOWEST = 2.0**-14  # of the unit
+
+
+class Histogram:
+    """Bin 0 holds the zeros, bin 1 all else below the lowest edge, and the last bin all above the highest."""
+
+    def __init__(self, levels: Array, unit: float, jumps: bool) -> None:
+        self._levels, self._unit, self._jumps = levels, unit, jumps
+        self.size = BINS if len(levels) else 0
+        self._first = (int(floats(LOWEST).view(np.int64)) >> SHIFT) - 2
+        self._edges = np.append([0.0, 0.0], ((self._first + np.arange(2, BINS + 1)) << SHIFT).view(np.float64)) * unit
+
+    def add(self, values: Array, counts: Array) -> None:
+        if self.size:
+            _count((values / self._unit).view(np.int64), self._first, counts)
+
+    def quantiles(self, name: str, counts: Array, estimator: Estimator) -> list[dict[str, Any]]:
+        """Each interval inverts the interval of the distribution function at its quantile (Woodruff)."""
+        below = np.cumsum(counts, axis=1) / counts.sum(axis=1, keepdims=True)
+        results = []
+        for level in self._levels.tolist():
+            place = min(int(np.searchsorted(below[0], level)), BINS - 1)
+            half = float(estimator.half_widths(below[:, max(place - 1, 0) : place + 1]).max())
+            half = max(half, 1 / counts[0].sum())
+            low, estimate, high = (self._time(below[0], level + side * half, side) for side in (-1, 0, 1))
+            unbounded = level + half >= below[0, -2]
+            if unbounded:
+                estimator.notices.add("never_observed", f"For {name}, too few waits were seen beyond level {level}.")
+            results.append({"level": level, "time": Estimate(estimate, low, None if unbounded else high)})
+        return results
+
+    def _time(self, below: Array, level: float, side: int) -> float:
+        place = int(np.searchsorted(below, min(level, below[-1])))
+        if place == 0:
+            return 0.0
+        share = (min(level, below[-1]) - below[place - 1]) / (below[place] - below[place - 1])
+        if self._jumps:  # all of a bin's mass may sit anywhere in it
+            share = (side + 1) / 2
+        return float(self._edges[place] + share * (self._edges[place + 1] - self._edges[place]))
+
+
+@exact_kernel
+def _count(bits: np.ndarray, first: int, counts: Array) -> None:
+    for value in bits:
+        counts[min(max((value >> SHIFT) - first, 1), BINS - 1) * (value > 0)] += 1
