@@ -14,8 +14,10 @@ from service.catalogue import MODELS
 from service.engine import Engine
 from service.middleware import RequestContext
 from service.problems import ApiError, answer_refusal
+from service.routes.jobs import add_jobs, add_submit
 from service.routes.operations import add_operations
 from service.routes.schedule import add_schedule
+from service.routes.simulate import add_simulate
 from service.routes.solve import add_solve
 from service.settings import Settings
 from service.version import RELEASE
@@ -45,6 +47,10 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     add_operations(app.router)
     for model in MODELS:
         add_solve(app.router, model)
+        if model.simulator:
+            add_simulate(app.router, model)
+            add_submit(app.router, model)
+    add_jobs(app.router)
     add_schedule(app.router)
     generate = app.openapi
     app.openapi = cache(lambda: openapi.complete(generate()))  # type: ignore[method-assign]

@@ -7,7 +7,9 @@ from pydantic import BaseModel
 import solvers
 from schemas.distributions import Law
 from schemas.refusals import Rule
+from schemas.simulation import SimulationSettings
 from solvers import distributions
+from solvers.simulation.base import Plan
 
 
 def arguments(request: BaseModel) -> dict[str, Any]:
@@ -18,6 +20,8 @@ def _convert(value: Any) -> Any:
     if isinstance(value, Law | Rule):
         home = distributions if isinstance(value, Law) else solvers
         return getattr(home, type(value).__name__)(**arguments(value))
+    if isinstance(value, SimulationSettings):
+        return Plan(**arguments(value))
     if isinstance(value, list) and value and isinstance(value[0], Law):
         return [_convert(item) for item in value]
     return value

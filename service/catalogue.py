@@ -1,37 +1,22 @@
 """The models. One entry here yields all of a model's routes."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import solvers
 from schemas.admission import AdmissionRequest, AdmissionResult
-from schemas.common import ModelRequest, ModelResult
 from schemas.displacement import DisplacementRequest, DisplacementResult
 from schemas.finite_buffer import FiniteBufferRequest, FiniteBufferResult
 from schemas.gated import GatedRequest, GatedResult, GatedSynchronizedRequest, GatedSynchronizedResult
 from schemas.multi_server import MultiServerRequest, MultiServerResult
 from schemas.refusals import RefusalsRequest, RefusalsResult
 from schemas.waiting import HeavyTrafficRequest, HeavyTrafficResult, WaitingTimeRequest, WaitingTimeResult
-from service.arguments import arguments
-
-
-@dataclass(frozen=True, kw_only=True)
-class Model:
-    name: str
-    summary: str
-    description: str
-    request: type[ModelRequest]
-    result: type[ModelResult]
-    solver: Callable[..., object]
-    example: dict[str, Any]
-
-    @property
-    def identifier(self) -> str:
-        return self.name.replace("-", "_")
-
-    def solve(self, request: ModelRequest) -> bytes:
-        return self.result.model_validate(self.solver(**arguments(request))).model_dump_json().encode()
+from service.model import Model
+from solvers.simulation.admission import AdmissionSimulator
+from solvers.simulation.displacement import DisplacementSimulator
+from solvers.simulation.gated import GatedSimulator, GatedSynchronizedSimulator
+from solvers.simulation.multi_server import MultiServerSimulator
+from solvers.simulation.refusals import FiniteBufferSimulator, RefusalsSimulator
+from solvers.simulation.waiting import WaitingTimeSimulator
 
 
 def _poisson(rate: float) -> dict[str, Any]:
@@ -52,6 +37,7 @@ MODELS = (
         request=MultiServerRequest,
         result=MultiServerResult,
         solver=solvers.solve_multi_server,
+        simulator=MultiServerSimulator,
         example={
             "interarrival": _exponential(18),
             "service": _exponential(180),
@@ -67,6 +53,7 @@ MODELS = (
         request=WaitingTimeRequest,
         result=WaitingTimeResult,
         solver=solvers.solve_waiting_time,
+        simulator=WaitingTimeSimulator,
         example={
             "interarrival": _poisson(0.8),
             "service": {"type": "lognormal", "mean": 1, "cv": 1.5},
@@ -98,6 +85,8 @@ MODELS = (
         request=FiniteBufferRequest,
         result=FiniteBufferResult,
         solver=solvers.solve_finite_buffer,
+        simulator=FiniteBufferSimulator,
+        exact_only=("asymptotic",),
         example={
             "interarrival": _poisson(0.9),
             "service": {"type": "lognormal", "mean": 1, "cv": 1.5},
@@ -112,6 +101,7 @@ MODELS = (
         request=RefusalsRequest,
         result=RefusalsResult,
         solver=solvers.solve_refusals,
+        simulator=RefusalsSimulator,
         example={
             "interarrival": _poisson(1),
             "service": {"type": "gamma", "shape": 2, "mean": 1},
@@ -126,6 +116,8 @@ MODELS = (
         request=AdmissionRequest,
         result=AdmissionResult,
         solver=solvers.solve_admission,
+        simulator=AdmissionSimulator,
+        exact_only=("heavy_traffic_fraction",),
         example={"interarrival": _poisson(1), "service": _exponential(5), "customers": 100, "pmf_length": 30},
     ),
     Model(
@@ -136,6 +128,7 @@ MODELS = (
         request=DisplacementRequest,
         result=DisplacementResult,
         solver=solvers.solve_displacement,
+        simulator=DisplacementSimulator,
         example={
             "interarrival": {"type": "gamma", "shape": 0.5, "mean": 1},
             "service": _exponential(4),
@@ -152,6 +145,8 @@ MODELS = (
         request=GatedRequest,
         result=GatedResult,
         solver=solvers.solve_gated,
+        simulator=GatedSimulator,
+        exact_only=("series",),
         example={"interarrival": _poisson(3), "service": _exponential(1), "times": [0.5, 1, 2, 4, 8], "pmf_length": 30},
     ),
     Model(
@@ -162,6 +157,9 @@ MODELS = (
         request=GatedSynchronizedRequest,
         result=GatedSynchronizedResult,
         solver=solvers.solve_gated_synchronized,
+        simulator=GatedSynchronizedSimulator,
+        exact_only=("series",),
         example={"interarrival": {"type": "deterministic", "mean": 1}, "service": _exponential(2), "pmf_length": 30},
     ),
 )
+BY_NAME = {model.name: model for model in MODELS}

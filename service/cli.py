@@ -30,6 +30,7 @@ def _parser() -> argparse.ArgumentParser:
     serve.add_argument("--host", default="127.0.0.1", help="the address to listen on (default: %(default)s)")
     serve.add_argument("--port", type=_between(0, 65535), default=8000, help="the port (default: %(default)s)")
     serve.add_argument("--workers", type=_between(1, 256), default=1, help="API processes (default: %(default)s)")
+    commands.add_parser("worker", help="run simulation jobs from the Redis at SOJOURN_REDIS_URL")
     commands.add_parser("openapi", help="print the OpenAPI schema")
     return parser
 
@@ -52,6 +53,10 @@ def main() -> None:
         from service.app import create_app
 
         print(json.dumps(create_app(_settings()).openapi(), indent=2))
+    elif options.command == "worker":
+        from service.server import work
+
+        work(_settings())
     else:
         from service.server import serve
 

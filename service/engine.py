@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from service.bodies import by_size
 from service.cache.layered import Cache, cache_key
 from service.cache.shared import SharedCache
+from service.jobs.queue import JobQueue
 from service.lanes import Lane
 from service.settings import Settings
 from service.warmup import warm_up
@@ -21,15 +22,25 @@ class Engine:
         self.cache = Cache(settings.cache_memory_mb * 2**20, ttl, shared)
         # Spare threads let a quick solve pass slow ones.
         self.solves = Lane("solves", settings.threads + 2, settings.max_waiting_solves)
+        self.simulations = Lane("simulations", 2, settings.max_waiting_simulations)
+        self.store_calls = Lane("job requests", 8, 256)
+        self.jobs = JobQueue(settings) if settings.jobs_url else None
+        self.settings = settings
         self.warm = asyncio.wrap_future(warm_up())
 
+    @staticmethod
+    async def key(route: str, body: BaseModel, size: int) -> str:
+        return await by_size(size, lambda: cache_key(route, body))
+
     async def answer(self, route: str, body: BaseModel, size: int, work: Callable[[], bytes]) -> tuple[bytes, bool]:
-        key = await by_size(size, lambda: cache_key(route, body))
-        return await self.cache.fetch(key, lambda: self.solves.run(work))
+        return await self.cache.fetch(await self.key(route, body, size), lambda: self.solves.run(work))
 
     async def close(self) -> None:
         self.warm.cancel()
-        self.solves.close()
+        for lane in (self.solves, self.simulations, self.store_calls):
+            lane.close()
+        if self.jobs:
+            self.jobs.close()
         if self.cache.shared:
             await self.cache.shared.close()
 

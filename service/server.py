@@ -1,14 +1,16 @@
-"""`sojourn serve`: the web server, and the store it needs if none is given."""
+"""The two long-running commands."""
 
 import logging
 import os
 import signal
 import sys
+import threading
 from contextlib import ExitStack
 
 import uvicorn
 
 from service.embedded import embedded_store, server_binary
+from service.jobs.worker import running_worker
 from service.settings import Settings
 
 logger = logging.getLogger("sojourn")
@@ -21,6 +23,21 @@ def serve(settings: Settings, host: str, port: int, workers: int) -> None:
         if settings.redis_url is None:
             if binary := server_binary():
                 os.environ["SOJOURN_REDIS_URL"] = stack.enter_context(embedded_store(binary))
+                stack.enter_context(running_worker(Settings()))
             else:
-                logger.warning("This platform has no embedded store: the cache is in memory only")
+                logger.warning(
+                    "This platform has no embedded store: the cache is in memory, and jobs need SOJOURN_REDIS_URL"
+                )
         uvicorn.run("service.app:create_app", factory=True, host=host, port=port, workers=workers)
+
+
+def work(settings: Settings) -> None:
+    if settings.jobs_url is None:
+        raise SystemExit("sojourn worker needs SOJOURN_REDIS_URL: the same Redis as the API's.")
+    logging.basicConfig(level=logging.INFO)
+    stop = threading.Event()
+    for ending in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(ending, lambda *_: stop.set())
+    with running_worker(settings):
+        while not stop.wait(1):
+            pass

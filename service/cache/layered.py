@@ -35,6 +35,9 @@ class Cache:
     def peek(self, key: str) -> bytes | None:
         return self._memory.get(key)
 
+    async def find(self, key: str) -> bytes | None:
+        return self.peek(key) or (await self.shared.get(key) if self.shared else None)
+
     async def fetch(self, key: str, compute: Callable[[], Awaitable[bytes]]) -> tuple[bytes, bool]:
         """The answer, and whether it came without being computed for this caller.
 

@@ -25,13 +25,13 @@ def connect(url: str) -> Redis:
     return Redis.from_pool(pool)
 
 
-def _entry(key: str, answer: bytes) -> bytes:
+def entry(key: str, answer: bytes) -> bytes:
     """JSON with a checksum, because a damaged entry can still be valid JSON."""
     checksum = hashlib.sha256(key.encode() + answer).hexdigest().encode()
     return b'{"sha256":"%s","answer":%s}' % (checksum, answer)
 
 
-_HEADER = len(_entry("", b"")) - 1
+_HEADER = len(entry("", b"")) - 1
 
 
 class SharedCache:
@@ -78,15 +78,15 @@ class SharedCache:
     async def is_up(self) -> bool:
         return bool(await self._ask(self._redis.ping))
 
-    async def _get(self, key: str) -> bytes | None:
-        entry: bytes | None = await self._ask(lambda: self._redis.get(key))
-        answer = entry[_HEADER:-1] if entry else b""
-        return answer if entry == _entry(key, answer) else None
+    async def get(self, key: str) -> bytes | None:
+        stored: bytes | None = await self._ask(lambda: self._redis.get(key))
+        answer = stored[_HEADER:-1] if stored else b""
+        return answer if stored == entry(key, answer) else None
 
     async def fetch(self, key: str, compute: Callable[[], Awaitable[bytes]]) -> tuple[bytes, bool]:
         """The answer, and whether it was found. A lease lets one process solve while the others wait."""
         lease, waited = key + ":lease", False
-        while (answer := await self._get(key)) is None:
+        while (answer := await self.get(key)) is None:
             if await self._ask(lambda: self._redis.set(lease, 1, px=int(LEASE * 1000), nx=True), otherwise=True):
                 break
             waited = True
@@ -96,7 +96,7 @@ class SharedCache:
         renewal = asyncio.create_task(self._renew(lease))
         try:
             # The last holder may have stored its answer just before it let go.
-            if waited and (answer := await self._get(key)) is not None:
+            if waited and (answer := await self.get(key)) is not None:
                 return answer, True
             answer = await compute()
             return answer, False
@@ -111,7 +111,7 @@ class SharedCache:
 
     async def _release(self, key: str, lease: str, answer: bytes | None) -> None:
         if answer is not None:
-            await self._ask(lambda: self._redis.set(key, _entry(key, answer), ex=self._ttl))
+            await self._ask(lambda: self._redis.set(key, entry(key, answer), ex=self._ttl))
         await self._ask(lambda: self._redis.delete(lease))
 
     async def close(self) -> None:

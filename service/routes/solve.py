@@ -3,8 +3,8 @@
 from fastapi import APIRouter, Request, Response
 
 from schemas.common import ModelRequest
-from service.catalogue import Model
 from service.engine import cached_response, engine_of
+from service.model import Model
 from service.routes.declare import add_post
 
 

@@ -8,8 +8,9 @@ import sys
 from pathlib import Path
 
 import pytest
+import yaml
 
-from tests.support.processes import ROOT, Server, environment
+from tests.support.processes import ROOT, Server, Store, environment
 from tests.support.requests import buffer_request
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the container tools are installed on Linux only")
@@ -31,6 +32,17 @@ def test_compose_is_valid_and_keeps_redis_private():
     services = json.loads(output)["services"]
     assert "ports" not in services["redis"]
     assert services["api"]["environment"]["SOJOURN_REDIS_URL"].startswith("redis://redis:")
+    assert services["worker"]["environment"] == {"SOJOURN_REDIS_URL": "redis://redis:6379/0"}
+    assert services["worker"]["command"] == ["sojourn", "worker"]
+
+
+def test_composes_redis_settings_are_persistent_and_spare_keys_that_never_expire():
+    command = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]["redis"]["command"]
+    with Store(*command[1:]) as store:
+        assert store.client.config_get("appendonly", "maxmemory-policy") == {
+            "appendonly": "yes",
+            "maxmemory-policy": "volatile-ttl",
+        }
 
 
 def replay(root):

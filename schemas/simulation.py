@@ -1,0 +1,84 @@
+"""Simulation requests and results, derived from each model's own so that the names cannot drift apart."""
+
+from collections.abc import Collection
+from functools import cache
+from types import UnionType
+from typing import Annotated, Any, Union, get_args, get_origin
+
+from pydantic import BaseModel, Field, create_model
+
+from schemas.base import WHOLE, Input, Limit, Output
+from schemas.common import ModelRequest, ModelResult, Quantile
+
+
+class SimulationSettings(Input):
+    """How long to simulate. The same request gives the same numbers, directly or as a job."""
+
+    customers: Annotated[int, Field(ge=2), Limit(10**11), WHOLE] = 1_000_000
+    """In total over all replications, after their warm-up. Up to 10^8 in a request and 10^11 in a job."""
+    replications: Annotated[int, Field(ge=2), Limit(1_000), WHOLE] = 20
+    """Independent runs, each on its own random streams."""
+    seed: Annotated[int, Field(ge=0), Limit(2**64 - 1), WHOLE] = 0
+    """Fixes the random streams."""
+    confidence: float = Field(default=0.95, gt=0, lt=1)
+    """The level of every interval."""
+
+
+class Estimate(Output):
+    """A simulated number with its confidence interval."""
+
+    estimate: float
+    """The point estimate."""
+    low: float
+    """The lower end of the interval."""
+    high: float | None
+    """The upper end; null, with a warning, if the run gives no bound."""
+
+
+class SimulationResult(ModelResult):
+    simulation: SimulationSettings
+    """The settings used."""
+
+
+@cache
+def simulation_request(request: type[ModelRequest]) -> type[ModelRequest]:
+    settings = Field(default=SimulationSettings(), description="How long to simulate.")
+    name = request.__name__.replace("Request", "SimulationRequest")
+    return create_model(name, __base__=request, __doc__=request.__doc__, simulation=(SimulationSettings, settings))
+
+
+@cache
+def simulation_result(result: type[ModelResult], exact_only: Collection[str]) -> type[SimulationResult]:
+    """The model's fields, less those that only theory gives, with an `Estimate` in place of each number."""
+    fields = _estimated_fields(result, {*exact_only, *ModelResult.model_fields})
+    name = result.__name__.replace("Result", "SimulationResult")
+    description = "Estimates under the names of the exact result. `accuracy` is the widest relative half-interval."
+    model: type[SimulationResult] = create_model(name, __base__=SimulationResult, __doc__=description, **fields)
+    return model
+
+
+def _estimated_fields(model: type[BaseModel], skipped: Collection[str] = ()) -> dict[str, Any]:
+    given = "level" if model is Quantile else "time"  # what the caller asked for, and so no estimate
+    return {
+        name: (float if name == given else _estimated(field.annotation) | None, Field(description=field.description))
+        for name, field in model.model_fields.items()
+        if name not in skipped
+    }
+
+
+def _estimated(annotation: Any) -> Any:
+    if annotation is float:
+        return Estimate
+    if get_origin(annotation) in (Union, UnionType):
+        return _estimated(get_args(annotation)[0])
+    if get_origin(annotation) is list:
+        item = _estimated(get_args(annotation)[0])
+        return list[item | None if item is Estimate else item]  # type: ignore[misc]
+    return _estimated_model(annotation)
+
+
+@cache
+def _estimated_model(model: Any) -> type[Output]:
+    return create_model(
+        f"Estimated{model.__name__}", __base__=Output, __doc__=model.__doc__, **_estimated_fields(model)
+    )

@@ -1,0 +1,1 @@
+"""Long simulations as jobs: records in Redis, replications as Dramatiq messages."""

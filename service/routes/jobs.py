@@ -1,0 +1,91 @@
+"""Starting, reading and cancelling jobs."""
+
+import re
+from collections.abc import Callable
+from typing import Annotated, Any, TypeVar
+
+from fastapi import APIRouter, Path, Request, Response
+from redis.exceptions import RedisError
+
+from schemas.jobs import JobStatus, JobTicket, job_schema
+from schemas.problem import ProblemCode
+from service.catalogue import MODELS
+from service.engine import engine_of
+from service.jobs.queue import JobQueue
+from service.jobs.records import Task
+from service.model import Model
+from service.problems import ApiError
+from service.routes.declare import add_post, problems
+
+Value = TypeVar("Value")
+JobId = Annotated[str, Path(description="From the answer that accepted the job.", examples=["0" * 32])]
+
+
+async def _with_store(request: Request, work: Callable[[JobQueue], Value]) -> Value:
+    engine = engine_of(request)
+    if (queue := engine.jobs) is None:
+        raise ApiError(ProblemCode.STORE_UNAVAILABLE, "Jobs need a Redis server. Set SOJOURN_REDIS_URL.")
+    try:
+        return await engine.store_calls.run(lambda: work(queue))
+    except RedisError:
+        raise ApiError(ProblemCode.STORE_UNAVAILABLE, "The job store is down or full. Try again shortly.") from None
+
+
+def add_submit(router: APIRouter, model: Model) -> None:
+    async def submit(body: Any, request: Request) -> Response:
+        engine = engine_of(request)
+
+        def checked() -> Task:
+            model.prepare(body)  # refuse now what a worker would
+            return Task(model.name, body.model_dump_json().encode(), body.simulation.replications)
+
+        task = await engine.solves.run(checked)
+        known = await engine.cache.find(await engine.key(model.simulation_route, body, request.state.size))
+        job = await _with_store(request, lambda queue: queue.submit(task, known))
+        if job is None:
+            detail = f"{engine.settings.max_jobs} jobs are unfinished, which is the limit. Wait, or cancel some."
+            raise ApiError(ProblemCode.OVERLOADED, detail)
+        ticket = JobTicket(id=job, status=JobStatus.SUCCEEDED if known else JobStatus.QUEUED)
+        location = f"{request.scope.get('root_path', '')}/v1/jobs/{job}"
+        return Response(ticket.model_dump_json(), 202, {"Location": location}, "application/json")
+
+    add_post(
+        router,
+        f"/v1/{model.simulation_route}/jobs",
+        submit,
+        body=model.simulation_request,
+        example=model.simulation_example,
+        status_code=202,
+        success={"headers": {"Location": {"description": "Where to read the job.", "schema": {"type": "string"}}}},
+        response_model=JobTicket,
+        operation_id=f"start_{model.identifier}_job",
+        summary="Simulate it in the background",
+        description="Takes the body of `/simulate` and gives the same numbers, spread over all workers.",
+        tags=[model.name],
+    )
+
+
+def add_jobs(router: APIRouter) -> None:
+    schema = job_schema([model.simulation_result for model in MODELS if model.simulator])
+    shared: dict[str, Any] = {"response_model": schema, "responses": problems(404, 422, 500, 503), "tags": ["jobs"]}
+
+    async def answer(request: Request, job: str, cancel: bool) -> Response:
+        def work(queue: JobQueue) -> bytes | None:
+            if cancel:
+                queue.records.cancel(job)
+            return queue.records.read(job)
+
+        found = await _with_store(request, work) if re.fullmatch("[0-9a-f]{32}", job) else None
+        if found is None:
+            raise ApiError(ProblemCode.NOT_FOUND, "There is no job with this id. Finished jobs expire.")
+        return Response(found, media_type="application/json")
+
+    @router.get("/v1/jobs/{id}", operation_id="get_job", summary="Read a job", **shared)
+    async def read(id: JobId, request: Request) -> Response:
+        """Its status, its progress, and in the end its result or error."""
+        return await answer(request, id, cancel=False)
+
+    @router.delete("/v1/jobs/{id}", operation_id="cancel_job", summary="Cancel a job", **shared)
+    async def cancel(id: JobId, request: Request) -> Response:
+        """Its work stops within a second. A job that has finished stays as it is."""
+        return await answer(request, id, cancel=True)
