@@ -85,7 +85,7 @@ def codes(report):
 
 @pytest.mark.parametrize("case", [(model, *case) for model, case in TYPICAL.items()] + OTHERS, ids=lambda case: case[0])
 def test_a_simulator_agrees_with_its_solver(case):
-    exact, report = compare(*case, Plan(600_000, 40, confidence=0.99999))
+    exact, report = compare(*case, Plan(2_000_000, 40, confidence=0.99999))
     doubted = [f".{notice.message.split()[0]}" for notice in report["warnings"] if notice.code == "run_too_short"]
     found = [row for row in pairs(dataclasses.asdict(exact), report) if row[0] not in doubted]
     assert len(found) >= 4
