@@ -30,9 +30,9 @@ class Exponential(Law):
 
     type: Literal["exponential"]
     """Names the law."""
-    mean: Scale | None = None
+    mean: Scale | None = Field(default=None, exclude_if=lambda value: value is None)
     """The mean time."""
-    rate: Scale | None = None
+    rate: Scale | None = Field(default=None, exclude_if=lambda value: value is None)
     """One over the mean time."""
 
     @model_validator(mode="after")

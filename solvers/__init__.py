@@ -8,6 +8,7 @@ from solvers.admission.solve import solve_admission
 from solvers.displacement.solve import solve_displacement
 from solvers.errors import InvalidInput, LimitExceeded, NoExactMethod, NotConverged, Refusal, Unstable
 from solvers.finite_buffer import solve_finite_buffer
+from solvers.fitting.fit import fit_samples
 from solvers.gated.poisson import solve_gated
 from solvers.gated.synchronized import solve_gated_synchronized
 from solvers.heavy_traffic import solve_heavy_traffic
@@ -31,6 +32,7 @@ __all__ = [
     "Unstable",
     "erlang_b",
     "erlang_c",
+    "fit_samples",
     "schedule_admission",
     "solve_admission",
     "solve_displacement",

@@ -60,7 +60,7 @@ class Streams:
 
     def __getitem__(self, purpose: int) -> np.random.Generator:
         if purpose not in self._streams:
-            seeds = np.random.SeedSequence(self._key[0], spawn_key=(self._key[1], purpose))
+            seeds = np.random.SeedSequence(self._key[0], spawn_key=(purpose, self._key[1]))
             self._streams[purpose] = np.random.Generator(np.random.SFC64(seeds))
         return self._streams[purpose]
 

@@ -1,0 +1,86 @@
+"""Sizing and sweeping, for any model."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, create_model, model_validator
+
+from schemas.base import Input, Output
+from schemas.common import ModelRequest, ModelResult, Notice
+from schemas.problem import Problem
+
+Path = Annotated[str, Field(max_length=200)]
+
+
+class Target(Input):
+    """A bound on one number of the result. Give `at_most` or `at_least`."""
+
+    metric: Path
+    """The path of a result field, such as `loss_probability` or `service_level.0.probability`."""
+    at_most: float | None = None
+    """The highest value allowed."""
+    at_least: float | None = None
+    """The lowest value allowed."""
+
+    @model_validator(mode="after")
+    def _one_bound(self) -> Self:
+        if (self.at_most is None) == (self.at_least is None):
+            raise ValueError("Give exactly one of at_most and at_least")
+        return self
+
+
+class Variation(Input):
+    base: ModelRequest
+    vary: Path
+    """The path of a numeric request field, such as `servers`. Every distribution also has `.mean` and `.rate`."""
+
+
+class SizeRequest(Variation):
+    target: Target
+    """What the result must meet."""
+
+
+class SweepRequest(Variation):
+    values: list[float] = Field(min_length=1, max_length=1_000, fail_fast=True)
+    """The values to try."""
+
+
+class SizeResult(Output):
+    value: int | float
+    """The fewest of a whole field, or the boundary value of a continuous one, that meets the target."""
+    warnings: list[Notice]
+    """Anything to know about the search."""
+
+
+class SweepPoint(Output):
+    value: int | float
+    """The value tried."""
+    error: Problem | None
+    """Why there is no result for it."""
+
+
+class SweepResult(Output):
+    pass
+
+
+def _derived(model: type, parent: Any, description: str, /, **fields: tuple[Any, str]) -> Any:
+    name = model.__name__.removesuffix("Request").removesuffix("Result") + parent.__name__
+    described: dict[str, Any] = {key: (kind, Field(description=text)) for key, (kind, text) in fields.items()}
+    return create_model(name, __base__=parent, __doc__=description, **described)
+
+
+def size_schemas(request: type[ModelRequest], result: type[ModelResult]) -> tuple[type[SizeRequest], type[SizeResult]]:
+    start = "The model's request. Its own value of `vary` is only a starting point, and may be unstable."
+    return (
+        _derived(request, SizeRequest, "A model, a field to vary and a target.", base=(request, start)),
+        _derived(result, SizeResult, "The value that meets the target.", result=(result, "The result at that value.")),
+    )
+
+
+def sweep_schemas(request: type[ModelRequest], result: type[ModelResult]) -> tuple[type[SweepRequest], type[Output]]:
+    point: Any = _derived(
+        result, SweepPoint, "One value's answer.", result=(result | None, "The result, if it has one.")
+    )
+    return (
+        _derived(request, SweepRequest, "A model, a field and its values.", base=(request, "The model's request.")),
+        _derived(result, SweepResult, "An answer for each value.", points=(list[point], "In the order asked.")),
+    )

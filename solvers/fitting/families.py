@@ -1,0 +1,110 @@
+"""Maximum-likelihood fits to positive samples whose mean is 1.
+
+SciPy's estimators are used where they are direct. Its general optimizer takes seconds on 100,000 samples, so the
+Weibull and Lomax likelihoods are reduced to one variable first.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import optimize, special, stats
+
+from solvers.numerics.arrays import Array, floats, log_sum
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """The fields of a distribution as the API spells it; None if the best fit has an infinite mean."""
+
+    fields: dict[str, Any] | None
+    log_likelihood: float
+    parameters: int
+
+
+def _exponential(x: Array) -> Fitted:
+    return Fitted({"mean": 1.0}, -float(len(x)), 1)
+
+
+def _gamma(x: Array) -> Fitted:
+    shape = float(np.clip(stats.gamma.fit(x, floc=0)[0], 1e-3, 1e6))
+    return Fitted({"shape": shape, "mean": 1.0}, float(stats.gamma.logpdf(x, shape, scale=1 / shape).sum()), 2)
+
+
+def _lognormal(x: Array) -> Fitted:
+    sigma, _, median = stats.lognorm.fit(x, floc=0)
+    sigma = float(np.clip(sigma, 2e-6, 4.29))
+    fields = {"mean": float(median * math.exp(sigma**2 / 2)), "cv": math.sqrt(math.expm1(sigma**2))}
+    return Fitted(fields, float(stats.lognorm.logpdf(x, sigma, scale=median).sum()), 2)
+
+
+def _pareto(x: Array) -> Fitted:
+    shape, _, least = stats.pareto.fit(x, floc=0)
+    shape = min(float(shape), 1e6)
+    fields = {"shape": shape, "mean": float(least * shape / (shape - 1))} if shape > 1 else None
+    return Fitted(fields, float(np.sum(math.log(shape / least) - (shape + 1) * np.log(x / least))), 2)
+
+
+def _maximize(likelihood: Callable[[float], float], low: float, high: float) -> tuple[float, float]:
+    """The best positive argument in a range, and the likelihood there."""
+    best = optimize.minimize_scalar(
+        lambda y: -likelihood(math.exp(y)), bounds=(math.log(low), math.log(high)), options={"xatol": 1e-9}
+    )
+    return math.exp(best.x), -float(best.fun)
+
+
+def _weibull(x: Array) -> Fitted:
+    logs, count = np.log(x), len(x)
+    total = float(logs.sum())
+
+    def log_moment(shape: float) -> float:
+        return float(log_sum(shape * logs)) - math.log(count)
+
+    shape, likelihood = _maximize(lambda k: count * (math.log(k) - log_moment(k) - 1) + (k - 1) * total, 0.05, 1e4)
+    mean = math.exp(log_moment(shape) / shape + math.lgamma(1 + 1 / shape))
+    return Fitted({"shape": shape, "mean": mean}, likelihood, 2)
+
+
+def _lomax(x: Array) -> Fitted:
+    def profile(scale: float) -> float:
+        growth = float(np.log1p(x / scale).mean())
+        return -len(x) * (math.log(growth * scale) + 1 + growth)
+
+    scale, likelihood = _maximize(profile, 1e-3 * float(np.median(x)), 1e4)
+    shape = 1 / float(np.log1p(x / scale).mean())
+    return Fitted({"shape": shape, "mean": scale / (shape - 1)} if shape > 1 else None, likelihood, 2)
+
+
+def _hyperexponential(x: Array) -> Fitted:
+    def loss(point: Array) -> tuple[float, Array]:
+        share, rates = special.expit(point[0]), np.exp(point[1:])
+        logs = (special.log_expit([point[0], -point[0]]) + point[1:])[:, None] - rates[:, None] * x
+        total = np.logaddexp(*logs)
+        owned = np.exp(logs - total)
+        counts = owned.mean(axis=1)
+        return -float(total.mean()), -np.append(counts[0] - share, counts - rates * (owned @ x) / len(x))
+
+    def split(level: float) -> Array:
+        parts = np.split(ordered, [min(max(int(level * len(x)), 1), len(x) - 1)])
+        return floats([special.logit(level), *(-math.log(part.mean()) for part in parts)])
+
+    ordered = np.sort(x)
+    bounds = [(-15, 15), *[(-math.log(2 * ordered[-1]), -math.log(ordered[0] / 2))] * 2]
+    options = {"maxfun": 60, "ftol": 1e-13, "gtol": 1e-9}
+    runs = [optimize.minimize(loss, split(level), jac=True, bounds=bounds, options=options) for level in (0.3, 0.9)]
+    best = min(runs, key=lambda run: run.fun)
+    share = float(special.expit(best.x[0]))
+    return Fitted({"probabilities": [share, 1 - share], "means": np.exp(-best.x[1:]).tolist()}, -best.fun * len(x), 3)
+
+
+FAMILIES: dict[str, Callable[[Array], Fitted]] = {
+    "exponential": _exponential,
+    "gamma": _gamma,
+    "lognormal": _lognormal,
+    "weibull": _weibull,
+    "pareto": _pareto,
+    "lomax": _lomax,
+    "hyperexponential": _hyperexponential,
+}
