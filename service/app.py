@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any
 
 from fastapi import FastAPI
+from fastapi.exceptions import RequestValidationError
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 
@@ -14,8 +15,11 @@ from service.catalogue import MODELS
 from service.engine import Engine
 from service.middleware import RequestContext
 from service.problems import ApiError, answer_refusal
+from service.routes.explorer import add_explorer
+from service.routes.fit import add_fit
 from service.routes.jobs import add_jobs, add_submit
 from service.routes.operations import add_operations
+from service.routes.planning import add_size, add_sweep
 from service.routes.schedule import add_schedule
 from service.routes.simulate import add_simulate
 from service.routes.solve import add_solve
@@ -41,7 +45,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         redoc_url=None,
         separate_input_output_schemas=False,
         swagger_ui_parameters={"validatorUrl": None},
-        exception_handlers=dict.fromkeys((ApiError, Refusal, HTTPException), answer_refusal),
+        exception_handlers=dict.fromkeys((ApiError, Refusal, HTTPException, RequestValidationError), answer_refusal),
     )
     app.add_middleware(RequestContext)
     add_operations(app.router)
@@ -50,6 +54,10 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         if model.simulator:
             add_simulate(app.router, model)
             add_submit(app.router, model)
+        add_size(app.router, model)
+        add_sweep(app.router, model)
+    add_fit(app.router)
+    add_explorer(app)
     add_jobs(app.router)
     add_schedule(app.router)
     generate = app.openapi

@@ -13,15 +13,15 @@ from solvers.simulation.base import Plan
 
 
 def arguments(request: BaseModel) -> dict[str, Any]:
-    return {name: _convert(value) for name, value in request if name != "type"}
+    return {name: convert(value) for name, value in request if name != "type"}
 
 
-def _convert(value: Any) -> Any:
+def convert(value: Any) -> Any:
     if isinstance(value, Law | Rule):
         home = distributions if isinstance(value, Law) else solvers
         return getattr(home, type(value).__name__)(**arguments(value))
     if isinstance(value, SimulationSettings):
         return Plan(**arguments(value))
     if isinstance(value, list) and value and isinstance(value[0], Law):
-        return [_convert(item) for item in value]
+        return [convert(item) for item in value]
     return value

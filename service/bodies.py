@@ -2,7 +2,7 @@
 
 import asyncio
 import json
-from collections.abc import Callable, Coroutine
+from collections.abc import Awaitable, Callable, Coroutine
 from typing import Any, TypeVar
 
 from fastapi import Request, Response
@@ -77,6 +77,19 @@ def validate(data: Any, schema: type[Body]) -> Body:
 async def by_size(size: int, work: Callable[[], Value]) -> Value:
     """Run work on a small body at once, since a thread costs more than it does, and on a large one in a thread."""
     return work() if size <= SMALL else await asyncio.to_thread(work)
+
+
+async def while_connected(request: Request, work: Awaitable[Value]) -> Value:
+    """Cancel the work if the caller hangs up. The body has been read, so the next message can only say that."""
+    working, watching = asyncio.ensure_future(work), asyncio.ensure_future(request.receive())
+    try:
+        await asyncio.wait([working, watching], return_when=asyncio.FIRST_COMPLETED)
+        if working.done():
+            return working.result()
+        raise bad_field("", "The caller closed the connection.")
+    finally:
+        working.cancel()
+        watching.cancel()
 
 
 class JsonRoute(APIRoute):

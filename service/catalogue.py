@@ -44,6 +44,9 @@ MODELS = (
             "servers": 14,
             "times": [20, 40, 60, 120, 240],
         },
+        example_vary="servers",
+        example_target={"metric": "service_level.0.probability", "at_least": 0.9},
+        example_values=[11, 12, 13, 14, 15, 16, 17, 18, 19, 20],
     ),
     Model(
         name="waiting-time",
@@ -60,6 +63,9 @@ MODELS = (
             "times": [0, 5, 10, 20, 40, 80],
             "quantiles": [0.5, 0.99],
         },
+        example_vary="interarrival.rate",
+        example_target={"metric": "wait_quantiles.1.time", "at_most": 20},
+        example_values=[0.1, 0.3, 0.5, 0.6, 0.7, 0.8, 0.9],
     ),
     Model(
         name="heavy-traffic",
@@ -76,6 +82,9 @@ MODELS = (
             "quantiles": [0.99],
             "compare": True,
         },
+        example_vary="interarrival.rate",
+        example_target={"metric": "wait_quantiles.0.time", "at_most": 1000},
+        example_values=[0.7, 0.8, 0.9, 0.95, 0.99],
     ),
     Model(
         name="finite-buffer",
@@ -92,6 +101,9 @@ MODELS = (
             "service": {"type": "lognormal", "mean": 1, "cv": 1.5},
             "waiting_places": 20,
         },
+        example_vary="waiting_places",
+        example_target={"metric": "loss_probability", "at_most": 0.001},
+        example_values=[0, 5, 10, 20, 40, 60, 80, 100],
     ),
     Model(
         name="refusals",
@@ -107,6 +119,9 @@ MODELS = (
             "service": {"type": "gamma", "shape": 2, "mean": 1},
             "rule": {"type": "balking", "refusal_probabilities": [0, 0.2, 0.5, 1]},
         },
+        example_vary="interarrival.rate",
+        example_target={"metric": "loss_probability", "at_most": 0.1},
+        example_values=[0.25, 0.5, 0.75, 1, 1.5, 2],
     ),
     Model(
         name="admission",
@@ -119,6 +134,9 @@ MODELS = (
         simulator=AdmissionSimulator,
         exact_only=("heavy_traffic_fraction",),
         example={"interarrival": _poisson(1), "service": _exponential(5), "customers": 100, "pmf_length": 30},
+        example_vary="interarrival.rate",
+        example_target={"metric": "optimal_fraction", "at_least": 0.5},
+        example_values=[0.1, 0.2, 0.5, 1, 2, 5],
     ),
     Model(
         name="displacement",
@@ -136,6 +154,9 @@ MODELS = (
             "times": [0, 1, 2, 4, 8],
             "pmf_length": 20,
         },
+        example_vary="servers",
+        example_target={"metric": "efficiency.conditional", "at_least": 0.99},
+        example_values=[1, 2, 4, 6, 8, 10, 12],
     ),
     Model(
         name="gated",
@@ -148,6 +169,9 @@ MODELS = (
         simulator=GatedSimulator,
         exact_only=("series",),
         example={"interarrival": _poisson(3), "service": _exponential(1), "times": [0.5, 1, 2, 4, 8], "pmf_length": 30},
+        example_vary="interarrival.rate",
+        example_target={"metric": "mean_wait", "at_most": 1},
+        example_values=[0.5, 1, 2, 4, 8, 16],
     ),
     Model(
         name="gated-synchronized",
@@ -160,6 +184,9 @@ MODELS = (
         simulator=GatedSynchronizedSimulator,
         exact_only=("series",),
         example={"interarrival": {"type": "deterministic", "mean": 1}, "service": _exponential(2), "pmf_length": 30},
+        example_vary="service.mean",
+        example_target={"metric": "mean_customers_per_stage", "at_most": 10},
+        example_values=[0.5, 1, 2, 3, 4, 5],
     ),
 )
 BY_NAME = {model.name: model for model in MODELS}

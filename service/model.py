@@ -19,6 +19,9 @@ class Model:
     result: type[ModelResult]
     solver: Callable[..., object]
     example: dict[str, Any]
+    example_vary: str
+    example_target: dict[str, Any]
+    example_values: list[float]
     simulator: Callable[..., Simulator] | None = None
     exact_only: tuple[str, ...] = ()  # result fields that a simulation does not give
 

@@ -6,6 +6,7 @@ from http import HTTPStatus
 from typing import Any
 
 from fastapi import Request, Response
+from fastapi.exceptions import RequestValidationError
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 from starlette.exceptions import HTTPException
@@ -74,6 +75,8 @@ def _path(detail: ErrorDetails, data: Any) -> str:
         if step == tag:
             tag = None
             continue
+        if step in ("float", "str") and not isinstance(data, dict):
+            continue
         steps.append(str(step))
         try:
             data = data[step]
@@ -109,6 +112,9 @@ def problem_response(problem: Problem, headers: Mapping[str, str] | None = None)
 async def answer_refusal(request: Request, error: Exception) -> Response:
     if isinstance(error, ApiError | Refusal):
         return problem_response(problem_of(error))
+    if isinstance(error, RequestValidationError):  # of a query parameter; bodies are read by `parse`
+        fault = error.errors()[0]
+        return problem_response(bad_field(str(fault["loc"][-1]), _message(fault)).problem)
     if isinstance(error, HTTPException) and error.status_code == 405:
         detail = f"This route does not take {request.method}. The Allow header lists what it takes."
         return problem_response(problem(ProblemCode.METHOD_NOT_ALLOWED, detail), error.headers)

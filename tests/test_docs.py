@@ -29,7 +29,7 @@ def assert_shown(shown, answer, path=""):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
-def test_a_page_tells_the_truth(server, page, tmp_path):
+def test_a_page_tells_the_truth(server, page):
     text = page.read_text()
     for link in re.findall(r"\]\(([^)#:]+)[)#]", text):
         assert (page.parent / link).exists(), link
@@ -42,7 +42,7 @@ def test_a_page_tells_the_truth(server, page, tmp_path):
         else:
             continue
         variables = environment() | {"no_proxy": "127.0.0.1"}
-        output = subprocess.check_output(command, cwd=tmp_path, env=variables, text=True)
+        output = subprocess.check_output(command, cwd=ROOT, env=variables, text=True)
         kind, shown = blocks[index + 1]
         if kind == "json":
             assert_shown(json.loads(shown), json.loads(output))

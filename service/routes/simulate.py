@@ -2,33 +2,18 @@
 
 import asyncio
 import threading
-from collections.abc import Awaitable
-from typing import Any, TypeVar
+from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
 from schemas.problem import ProblemCode
+from service.bodies import while_connected
 from service.engine import cached_response, engine_of
 from service.model import Model
 from service.problems import bad_field
 from service.routes.declare import add_post
 
-Value = TypeVar("Value")
-
 MOST_CUSTOMERS = 10**8
-
-
-async def while_connected(request: Request, work: Awaitable[Value]) -> Value:
-    """Cancel the work if the caller hangs up. The body has been read, so the next message can only say that."""
-    working, watching = asyncio.ensure_future(work), asyncio.ensure_future(request.receive())
-    try:
-        await asyncio.wait([working, watching], return_when=asyncio.FIRST_COMPLETED)
-        if working.done():
-            return working.result()
-        raise bad_field("", "The caller closed the connection.")
-    finally:
-        working.cancel()
-        watching.cancel()
 
 
 def add_simulate(router: APIRouter, model: Model) -> None:

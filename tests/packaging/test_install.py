@@ -32,5 +32,7 @@ def test_an_install_outside_the_checkout_serves(source, tmp_path):
     variables = {"PYTHONPATH": str(site)}
     with Server(command=[site / "bin" / "sojourn"], cwd=tmp_path, variables=variables, probe="/healthz") as server:
         assert server.post("/v1/finite-buffer", json=buffer_request()).status_code == 200
-        assert server.get("/docs").status_code == 200
+        for page in ("/", "/explorer/main.js", "/explorer/plotly.min.js", "/docs"):
+            assert server.get(page).status_code == 200
+        assert server.get(f"/v1/jobs/{'0' * 32}").json()["code"] == "not_found"
     assert list(site.glob("solvers/__pycache__/*.nbi")), "the checkout's code ran, not the installed copy"

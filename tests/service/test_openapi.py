@@ -22,7 +22,8 @@ def test_every_example_works(server, document):
     posts = {path: item["post"] for path, item in document["paths"].items() if "post" in item}
     assert posts
     for path, operation in posts.items():
-        response = server.post(path, json=operation["requestBody"]["content"]["application/json"]["example"])
+        ((kind, content),) = operation["requestBody"]["content"].items()
+        response = server.post(path, **{"json" if kind == "application/json" else "content": content["example"]})
         assert response.is_success, (path, response.text)
         assert str(response.status_code) in operation["responses"]
 

@@ -1,0 +1,1 @@
+"""Sizing and sweeping: one request, solved again with one field changed."""
