@@ -3,7 +3,7 @@ BIN := .venv/bin
 LOCK := $(BIN)/uv pip compile --quiet --universal --generate-hashes --python-version 3.11 --no-header \
 	pyproject.toml requirements/build.in
 
-.PHONY: run test bench lint format lock
+.PHONY: run test bench lint format schema lock
 
 run: .venv/runtime.installed
 	$(BIN)/sojourn serve $(ARGS)
@@ -11,7 +11,7 @@ run: .venv/runtime.installed
 test: lint
 	$(BIN)/pytest -n 2 --dist loadfile $(ARGS)
 
-bench: .venv/dev.installed
+bench: .venv/bench.installed
 	$(BIN)/python -m benchmarks $(ARGS)
 
 lint: .venv/dev.installed
@@ -23,9 +23,13 @@ format: .venv/dev.installed
 	$(BIN)/ruff check --fix-only --quiet .
 	$(BIN)/ruff format --quiet .
 
+schema: .venv/dev.installed
+	$(BIN)/sojourn openapi > openapi.json
+
 lock: .venv/dev.installed
 	$(LOCK) --extra dev -o requirements/dev.txt $(ARGS)
 	$(LOCK) --no-annotate -c requirements/dev.txt -o requirements/runtime.txt $(ARGS)
+	$(LOCK) --no-annotate -c requirements/dev.txt --extra bench -o requirements/bench.txt $(ARGS)
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Sojourn needs Python 3.11 or later: set PYTHON")'

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Iterator
 
+import numpy as np
+
 import solvers
 from benchmarks.measure import Row, duration, seconds
 from solvers.distributions import Erlang, Exponential, Gamma, Lognormal, Pareto, Weibull
 
 POISSON, BURSTY, PARETO = Exponential(1), Lognormal(1, 1.5), Pareto(2.5, 0.8)
+SAMPLES = BURSTY.sample(np.random.default_rng(0), 100_000)
 
 CASES: list[tuple[str, float, Callable[[], object]]] = [
     ("Admission, M/lognormal, load 10", 0.01, lambda: solvers.solve_admission(POISSON, Lognormal(10, 1.5))),
@@ -25,6 +28,7 @@ CASES: list[tuple[str, float, Callable[[], object]]] = [
         lambda: solvers.solve_waiting_time(BURSTY, PARETO, times=[100], quantiles=[0.99]),
     ),
     ("Erlang C, 10,000 servers", 50e-6, lambda: solvers.erlang_c(10_000, 9_950)),
+    ("Fitting 100,000 samples", 2.0, lambda: solvers.fit_samples(SAMPLES)),
 ]
 
 

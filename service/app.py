@@ -11,9 +11,10 @@ from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 
 from service import openapi
+from service.cache.shortcut import Shortcut
 from service.catalogue import MODELS
 from service.engine import Engine
-from service.middleware import RequestContext
+from service.middleware import ApiKeys, BodyBudget, RequestContext
 from service.problems import ApiError, answer_refusal
 from service.routes.explorer import add_explorer
 from service.routes.fit import add_fit
@@ -43,10 +44,15 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         description=openapi.DESCRIPTION,
         lifespan=lifespan,
         redoc_url=None,
+        redirect_slashes=False,
         separate_input_output_schemas=False,
         swagger_ui_parameters={"validatorUrl": None},
         exception_handlers=dict.fromkeys((ApiError, Refusal, HTTPException, RequestValidationError), answer_refusal),
     )
+    app.add_middleware(BodyBudget)
+    app.add_middleware(Shortcut)
+    if settings.api_keys:
+        app.add_middleware(ApiKeys, keys=settings.api_keys)
     app.add_middleware(RequestContext)
     add_operations(app.router)
     for model in MODELS:

@@ -1,6 +1,7 @@
 """What the routes share: the cache, the threads, and the way from a request to its answer."""
 
 import asyncio
+import sys
 from collections.abc import Callable
 
 from fastapi import Request, Response
@@ -26,14 +27,16 @@ class Engine:
         self.store_calls = Lane("job requests", 8, 256)
         self.jobs = JobQueue(settings) if settings.jobs_url else None
         self.settings = settings
+        # The event loop waits this long for the GIL each time a solver thread holds it.
+        sys.setswitchinterval(0.001)
         self.warm = asyncio.wrap_future(warm_up())
 
     @staticmethod
     async def key(route: str, body: BaseModel, size: int) -> str:
         return await by_size(size, lambda: cache_key(route, body))
 
-    async def answer(self, route: str, body: BaseModel, size: int, work: Callable[[], bytes]) -> tuple[bytes, bool]:
-        return await self.cache.fetch(await self.key(route, body, size), lambda: self.solves.run(work))
+    async def solve(self, key: str, work: Callable[[], bytes]) -> tuple[bytes, bool]:
+        return await self.cache.fetch(key, lambda: self.solves.run(work))
 
     async def close(self) -> None:
         self.warm.cancel()
@@ -48,6 +51,13 @@ class Engine:
 def engine_of(request: Request) -> Engine:
     engine: Engine = request.state.engine
     return engine
+
+
+async def respond(request: Request, route: str, body: BaseModel, work: Callable[[], bytes]) -> Response:
+    """Answer a request whose body alone fixes its answer."""
+    engine = engine_of(request)
+    request.state.cache_key = key = await engine.key(route, body, request.state.size)
+    return cached_response(*await engine.solve(key, work))
 
 
 def cached_response(answer: bytes, hit: bool, media_type: str = "application/json") -> Response:

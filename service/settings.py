@@ -1,10 +1,11 @@
 """Settings, read from `SOJOURN_*` variables."""
 
 import os
+from typing import Annotated, Literal
 from urllib.parse import parse_qsl, urlencode
 
 from pydantic import Field, field_validator
-from pydantic_settings import BaseSettings, SettingsConfigDict
+from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 from redis.asyncio.connection import parse_url
 
 
@@ -15,6 +16,8 @@ def usable_cores() -> int:
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="SOJOURN_", env_ignore_empty=True, frozen=True)
 
+    api_keys: Annotated[tuple[str, ...], NoDecode] = ()
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
     redis_url: str | None = None
     jobs_redis_url: str | None = None
     job_ttl_seconds: int = Field(default=86_400, ge=1)
@@ -24,6 +27,13 @@ class Settings(BaseSettings):
     threads: int = Field(default_factory=usable_cores, ge=1)
     max_waiting_solves: int = Field(default=128, ge=0)
     max_waiting_simulations: int = Field(default=8, ge=0)
+
+    @field_validator("api_keys", mode="before")
+    @classmethod
+    def _split_keys(cls, keys: object) -> object:
+        if isinstance(keys, str) and not (keys := [key.strip() for key in keys.split(",") if key.strip()]):
+            raise ValueError("holds no key; unset it to serve without keys")
+        return keys
 
     @field_validator("redis_url", "jobs_redis_url")
     @classmethod

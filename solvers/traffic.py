@@ -7,6 +7,7 @@ from solvers.errors import InvalidInput, LimitExceeded, NoExactMethod, Unstable
 from solvers.numerics.arrays import EPSILON, log
 
 LOWEST_LOAD, HIGHEST_LOAD = 1e-12, 1e12
+RAREST = 640.0  # a chance below e^−640 counts as none
 MOST_POISSON_SERVERS = 1_000_000
 
 
@@ -54,4 +55,4 @@ def require_servers(servers: int, most: int) -> None:
 def rarity(interarrival: Distribution, service: Distribution) -> float:
     """−log of a lower bound on P(Y > X), which is at least A(t) B̄(t) at any t. Nothing much rarer matters."""
     probes = np.append(interarrival.landmarks(700.0), service.landmarks(upper=700.0))
-    return min(-float(np.max(log(interarrival.cdf(probes) * service.sf(probes)))), 640.0)
+    return min(-float(np.max(log(interarrival.cdf(probes) * service.sf(probes)))), RAREST)

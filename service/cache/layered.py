@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from cachetools import TTLCache
 from pydantic import BaseModel
 
+from service import metrics
 from service.cache.shared import SharedCache
 from service.version import solver_version
 
@@ -43,8 +44,12 @@ class Cache:
 
         The work is cancelled when the last caller waiting for it is.
         """
-        if (answer := self.peek(key)) is not None:
-            return answer, True
+        answer = self.peek(key)
+        answer, hit = (answer, True) if answer is not None else await self._join(key, compute)
+        metrics.lookups(hit).inc()
+        return answer, hit
+
+    async def _join(self, key: str, compute: Callable[[], Awaitable[bytes]]) -> tuple[bytes, bool]:
         joined = key in self._flights
         if not joined:
             self._flights[key] = _Flight(asyncio.create_task(self._fill(key, compute)))

@@ -1,6 +1,7 @@
--- Every change to a job, each one atomic. KEYS: the record, its work in progress, the set of unfinished jobs.
+-- Every change to a job, each one atomic. KEYS: the record, its work in progress, the set of unfinished jobs,
+-- and the counts of finished ones.
 -- An unfinished job has no expiry, so a volatile-* eviction policy never takes it.
-local record, work, unfinished = KEYS[1], KEYS[2], KEYS[3]
+local record, work, unfinished, finished = unpack(KEYS)
 local command, id, keep_seconds = ARGV[1], ARGV[2], ARGV[3]
 local clock = redis.call("TIME")
 local now = clock[1] + clock[2] / 1e6
@@ -12,6 +13,7 @@ local function finish(status, field, value)
     if status == "succeeded" then redis.call("HSET", record, "progress", 1) end
     redis.call("EXPIRE", record, keep_seconds)
     redis.call("SREM", unfinished, id)
+    redis.call("HINCRBY", finished, status, 1)
 end
 
 local function is_done(chunk) return redis.call("HEXISTS", work, "tallies:" .. chunk) == 1 end

@@ -15,7 +15,7 @@ from schemas.problem import Problem
 
 FORMAT = 1
 LEASE = 3.0  # seconds for which a chunk stays with a worker that has gone silent
-UNFINISHED = "sojourn:jobs:unfinished"
+UNFINISHED, FINISHED = "sojourn:jobs:unfinished", "sojourn:jobs:finished"
 
 
 def connect(url: str) -> Redis:
@@ -36,7 +36,7 @@ class Records:
         self._script = redis.register_script(Path(__file__).with_suffix(".lua").read_text())
 
     def _change(self, command: str, job: str, *arguments: bytes | str | float) -> Any:
-        keys = [f"sojourn:job:{job}", f"sojourn:job:{job}:work", UNFINISHED]
+        keys = [f"sojourn:job:{job}", f"sojourn:job:{job}:work", UNFINISHED, FINISHED]
         return self._script(keys, [command, job, self._keep, *arguments])
 
     def _fields(self, key: str, *names: str) -> list[Any]:
@@ -66,6 +66,11 @@ class Records:
 
     def unfinished(self) -> list[str]:
         return [job.decode() for job in self._redis.sscan_iter(UNFINISHED)]
+
+    def counts(self) -> dict[str, int]:
+        finished: Any = self._redis.hgetall(FINISHED)
+        unfinished = self._redis.scard(UNFINISHED)
+        return {status.decode(): int(count) for status, count in finished.items()} | {"unfinished": unfinished}
 
     def cancel(self, job: str) -> None:
         self._change("finish", job, JobStatus.CANCELLED.value, "", "")

@@ -34,7 +34,7 @@ async def sweep(engine: Engine, model: Model, body: SweepRequest, size: int) -> 
 
     async def solve(value: float) -> tuple[bytes, bool]:
         request = await by_size(size, lambda: variable.request_with(value))
-        return await engine.answer(model.name, request, size, lambda: model.solve(request))
+        return await engine.solve(await engine.key(model.name, request, size), lambda: model.solve(request))
 
     for value in body.values:
         result, hit = b"null", False

@@ -8,7 +8,8 @@ from fastapi import APIRouter, Query, Request, Response
 
 from schemas.fit import CsvOptions, FitRequest, FitResult
 from service.bodies import by_size, read_bytes
-from service.engine import cached_response, engine_of
+from service.cache.layered import cache_key
+from service.engine import cached_response, engine_of, respond
 from service.routes.declare import CACHE_STATUS, add_post, problems
 from service.tables.measurements import from_file, from_json
 from solvers import fit_samples
@@ -27,7 +28,7 @@ def add_fit(router: APIRouter) -> None:
         def work() -> bytes:
             return _encode(from_json(body), body.timestamps, Notices())
 
-        return cached_response(*await engine_of(request).answer("fit", body, request.state.size, work))
+        return await respond(request, "fit", body, work)
 
     add_post(
         router,
@@ -62,4 +63,4 @@ def add_fit(router: APIRouter) -> None:
             return _encode(from_file(raw, options, notices), options.timestamps, notices)
 
         digest = await by_size(len(raw), lambda: hashlib.sha256(raw).hexdigest())
-        return cached_response(*await engine_of(request).answer(f"fit/csv:{digest}", options, 0, work))
+        return cached_response(*await engine_of(request).solve(cache_key(f"fit/csv:{digest}", options), work))

@@ -1,10 +1,16 @@
 """Routes for whatever runs the service."""
 
+import asyncio
+from contextlib import suppress
+
 from fastapi import APIRouter, Request
+from fastapi.responses import PlainTextResponse
+from redis.exceptions import RedisError
 
 from schemas.operations import Health, Readiness
 from schemas.problem import ProblemCode
 from service.engine import engine_of
+from service.metrics import exposition
 from service.problems import ApiError
 from service.routes.declare import problems
 
@@ -31,3 +37,17 @@ def add_operations(router: APIRouter) -> None:
         if engine.cache.shared is None:
             return Readiness(status="ready", store="none")
         return Readiness(status="ready", store="up" if await engine.cache.shared.is_up() else "down")
+
+    @router.get(
+        "/metrics", operation_id="get_metrics", summary="Metrics", tags=["operations"], response_class=PlainTextResponse
+    )
+    async def read_metrics(request: Request) -> PlainTextResponse:
+        """Latency by route, cache hits and jobs, in Prometheus's text format."""
+        queue = engine_of(request).jobs
+
+        def collect() -> bytes:
+            with suppress(RedisError):
+                return exposition(queue.records.counts() if queue else None)
+            return exposition(None)
+
+        return PlainTextResponse(await asyncio.to_thread(collect), media_type="text/plain; version=0.0.4")

@@ -4,7 +4,7 @@ from fastapi import APIRouter, Request, Response
 
 from schemas.planning import SizeRequest, SweepRequest, size_schemas, sweep_schemas
 from service.bodies import by_size, while_connected
-from service.engine import cached_response, engine_of
+from service.engine import cached_response, engine_of, respond
 from service.model import Model
 from service.planning.size import size
 from service.planning.sweep import as_csv, sweep
@@ -13,10 +13,7 @@ from service.routes.declare import CACHE_STATUS, add_post
 
 def add_size(router: APIRouter, model: Model) -> None:
     async def answer(body: SizeRequest, request: Request) -> Response:
-        route = f"{model.name}/size"
-        return cached_response(
-            *await engine_of(request).answer(route, body, request.state.size, lambda: size(model, body))
-        )
+        return await respond(request, f"{model.name}/size", body, lambda: size(model, body))
 
     request_schema, result_schema = size_schemas(model.request, model.result)
     add_post(

@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Request, Response
 
 from schemas.admission import ScheduleRequest, ScheduleResult
-from service.engine import cached_response, engine_of
+from service.engine import respond
 from service.routes.declare import add_post
 from solvers import schedule_admission
 
@@ -14,7 +14,7 @@ def add_schedule(router: APIRouter) -> None:
             result = schedule_admission([(job.start, job.duration) for job in body.jobs])
             return ScheduleResult.model_validate(result).model_dump_json().encode()
 
-        return cached_response(*await engine_of(request).answer("schedule", body, request.state.size, work))
+        return await respond(request, "schedule", body, work)
 
     add_post(
         router,

@@ -35,7 +35,7 @@ def add_simulate(router: APIRouter, model: Model) -> None:
             finally:
                 unwanted.set()
 
-        key = await engine.key(model.simulation_route, body, request.state.size)
+        request.state.cache_key = key = await engine.key(model.simulation_route, body, request.state.size)
         return cached_response(*await while_connected(request, engine.cache.fetch(key, compute)))
 
     add_post(

@@ -3,15 +3,14 @@
 from fastapi import APIRouter, Request, Response
 
 from schemas.common import ModelRequest
-from service.engine import cached_response, engine_of
+from service.engine import respond
 from service.model import Model
 from service.routes.declare import add_post
 
 
 def add_solve(router: APIRouter, model: Model) -> None:
     async def solve(body: ModelRequest, request: Request) -> Response:
-        answer = await engine_of(request).answer(model.name, body, request.state.size, lambda: model.solve(body))
-        return cached_response(*answer)
+        return await respond(request, model.name, body, lambda: model.solve(body))
 
     add_post(
         router,

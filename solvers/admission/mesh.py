@@ -9,8 +9,9 @@ from solvers.admission.counts import Counts, far_conflicts
 from solvers.admission.walk import Walk
 from solvers.distributions import Distribution
 from solvers.numerics.arrays import Array, floats, thinned
-from solvers.numerics.piecewise import Piecewise, basis, lobatto_rule, locate
+from solvers.numerics.piecewise import basis, lobatto_rule, locate
 from solvers.numerics.quadrature import compress, edges_between, geometric
+from solvers.numerics.shifts import density_panels, projected_density
 from solvers.traffic import rarity
 
 MOST_PANELS = 120
@@ -78,14 +79,9 @@ class Mesh:
     def _shift_matrix(self, points: Array, edges: Array, order: int) -> Array:
         """Takes f at the points to E f(· + X) at the points, with f = 0 past the last edge."""
         law, end = self._interarrival, float(edges[-1])
-        cuts = np.append(thinned(law.kinks, 150), end)
-        panels = law.panels(cuts, scale=float(edges[1]), reach=end, lower=self._rarity + 45, upper=60.0)
-        moments = np.zeros((len(points), len(edges) - 1, order))
-        if law.has_density:
-            nodes = law.density_nodes(panels, order + 4)
-            support = panels if law.low else np.append(0.0, panels)
-            density = Piecewise.density_of(nodes.x, nodes.weights, support, order + 2)
-            moments = density.shifted_moments(points, edges, order)
+        marks = law.panels(thinned(law.kinks, 150), scale=1e6 * law.mean, reach=end, lower=3.0, upper=60.0)
+        panels = density_panels(law, edges_between(0.0, end, marks), float(edges[1]), self._rarity)
+        moments = projected_density(law, panels, order + 2).shifted_moments(points, edges, order)
         times, weights = compress(law.atoms, law.atom_weights, panels, 4)
         for time, weight in zip(times, weights, strict=True):
             rows = np.flatnonzero(points + time <= end)

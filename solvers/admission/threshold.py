@@ -13,6 +13,7 @@ from solvers.numerics.arrays import floats
 from solvers.numerics.convergence import Values, refine
 from solvers.numerics.lattice import common_step
 
+SLACK = 1e-9
 POINTS = (2**11, 2**12, 2**14, 2**16, 2**18)
 
 
@@ -28,7 +29,7 @@ def best_threshold(interarrival: Distribution, service: Distribution) -> tuple[V
     values, error = refine(
         lambda count: _crossing(ArrivalTimes(interarrival, service, span / count, count, exact=False)), POINTS, 1e-6
     )
-    return values, error
+    return values, error + 10 * SLACK
 
 
 def _span(interarrival: Distribution, service: Distribution, span: float) -> float:
@@ -49,8 +50,10 @@ def _crossing(arrivals: ArrivalTimes, exact: bool = False) -> Values:
     masses = np.append(measure.weights, measure.cells)[by_time]
     gains = masses * np.append(atom_done, arrivals.done_near_zero())[by_time]
     total = np.cumsum(gains)
-    at = min(int(np.searchsorted(total, 1 - 1e-13)), len(total) - 1)
-    share = float(np.clip(1 - (total[at] - 1) / gains[at], 0, 1)) if gains[at] > 0 else 1.0
+    # In light traffic the integral lingers at 1, where rounding alone would decide the threshold.
+    goal = 1 - (1e-13 if exact else SLACK)
+    at = min(int(np.searchsorted(total, goal)), len(total) - 1)
+    share = float(np.clip(1 - (total[at] - (1 if exact else goal)) / gains[at], 0, 1)) if gains[at] > 0 else 1.0
     threshold = float(times[by_time[at]])
     if not exact and by_time[at] >= len(measure.times):  # a lattice mass stands for the cell around it
         threshold = max(threshold + (share - 0.5) * arrivals.step, 0.25 * arrivals.step)

@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,6 +11,7 @@ from numpy.typing import ArrayLike
 from solvers.errors import InvalidInput
 from solvers.numerics import poisson
 from solvers.numerics.arrays import Array, floats, log, log_sum
+from solvers.numerics.legendre import LANES
 from solvers.numerics.piecewise import Piecewise
 from solvers.numerics.quadrature import Nodes, compress, edges_between, geometric, log_panel_rule
 
@@ -60,7 +62,7 @@ class Distribution(ABC):
     def is_exponential(self) -> bool:
         return self.phases == 1
 
-    @property
+    @cached_property
     def kinks(self) -> Array:
         """The times at which the distribution function is not smooth."""
         return np.union1d(self.atoms, [end for end in (self.low, self.high) if 0 < end < math.inf])
@@ -191,7 +193,9 @@ class Distribution(ABC):
         edges = np.log(geometric(0.999 * smallest, 1.001 * largest, 0.6))
         if len(wanted) > 2 * order * len(edges):
             # On logarithmic axes the transform is so smooth that a few points give all the rest.
-            curve = Piecewise.interpolate(lambda y: np.log(-_log_transform(nodes, np.exp(y))), edges, order + 2)
+            curve = Piecewise.interpolate(
+                lambda y: np.log(-_log_transform(nodes, np.exp(y))), edges, min(order + 2, LANES)
+            )
             result[rates > 0] = -np.exp(curve(np.log(wanted)))
         else:
             result[rates > 0] = _log_transform(nodes, wanted)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -56,7 +57,7 @@ class Mixture(Distribution):
     def _log_average(self, logs: Sequence[ArrayLike]) -> Array:
         return floats(log_sum(np.stack([floats(row) for row in logs], axis=-1) + np.log(self._weights)))
 
-    @property
+    @cached_property
     def kinks(self) -> Array:
         return np.unique(np.concatenate([part.kinks for part in self._parts]))
 

@@ -1,6 +1,7 @@
 """Error estimates: compute twice, the second time more finely, and compare every number."""
 
 import math
+import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
@@ -18,6 +19,7 @@ ORDERS = (10, 14, 22, 36)  # Gauss points a panel, coarse to fine
 NEGLIGIBLE = 1e-12  # list entries below this are outside the stated error
 ROUNDING = 64 * EPSILON
 WORST_ACCEPTED = 0.02
+PATIENCE = 2.0  # processor seconds after which an acceptable answer is stated as it is, and no longer improved
 
 
 def gap(coarse: Mapping[str, Any], fine: Mapping[str, Any]) -> float:
@@ -49,16 +51,21 @@ def _list_gap(old: Any, new: Any) -> float:
         return float(np.max(np.abs(new[counted] - old[counted]) / size[counted], initial=0.0))
 
 
+def _good_enough(tolerance: float) -> Callable[[float], bool]:
+    deadline = time.thread_time() + PATIENCE
+    return lambda error: error <= (tolerance if time.thread_time() < deadline else max(tolerance, WORST_ACCEPTED))
+
+
 def refine(
     compute: Callable[[Level], Values], levels: Iterable[Level], tolerance: float = 1e-9
 ) -> tuple[Values, float]:
     """Go through `levels` until two in a row agree. Returns the finer values and their gap."""
     values: Values = {}
-    error = math.inf
+    error, enough = math.inf, _good_enough(tolerance)
     for level in levels:
         previous, values = values, compute(level)
         error = gap(previous, values) if previous else math.inf
-        if error <= tolerance:
+        if enough(error):
             break
     return values, error
 
@@ -71,7 +78,7 @@ def extrapolate(compute: Callable[[Level], Values], levels: Iterable[Level], tol
     plain: list[Values] = []
     improved: list[Values] = []
     values: Values = {}
-    error = math.inf
+    error, enough = math.inf, _good_enough(tolerance)
     for level in levels:
         plain.append(compute(level))
         if len(plain) > 1:
@@ -81,7 +88,7 @@ def extrapolate(compute: Callable[[Level], Values], levels: Iterable[Level], tol
             # Two levels can agree by chance, so the level before them has a say too.
             candidates = [(run[-1], _settled(run)) for run in (plain, improved)]
             values, error = min(candidates, key=lambda candidate: candidate[1])
-            if error <= tolerance:
+            if enough(error):
                 break
     return values, error
 
@@ -89,12 +96,13 @@ def extrapolate(compute: Callable[[Level], Values], levels: Iterable[Level], tol
 def best_of(methods: Iterable[Callable[[], Attempt]], tolerance: float) -> Attempt:
     """Try methods in turn until one is within the tolerance, and keep the best."""
     attempts: list[Attempt] = []
+    enough = _good_enough(tolerance)
     for method in methods:
         try:
             attempts.append(method())
         except NotConverged:
             attempts.append(("every method", {}, math.inf))
-        if attempts[-1][2] <= tolerance:
+        if enough(attempts[-1][2]):
             break
     return min(attempts, key=lambda attempt: attempt[2])
 

@@ -89,8 +89,8 @@ def _jacobi_matrices(x: Array, weights: Array, starts: Integers, stops: Integers
     matrices = np.zeros((len(starts), order, order))
     for panel in range(len(starts)):
         start, count = starts[panel], stops[panel] - starts[panel]
-        width = x[start + count - 1] - x[start]
-        old, new = np.zeros(count), np.sqrt(weights[start : start + count])
+        width = max(x[start + count - 1] - x[start], 1e-300)
+        old, new = np.zeros(count), np.sqrt(weights[start : start + count] / weights[start : start + count].max())
         for k in range(order):
             norm = 0.0
             for i in range(count):

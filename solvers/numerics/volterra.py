@@ -5,7 +5,7 @@ d · V + H̄ ∗ V′ = c₀ + c₁ H̄. In that form nothing cancels, however n
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 
 import numpy as np
 from numpy.polynomial import Legendre
@@ -27,7 +27,7 @@ class Steps:
     defect: float
     kinks: Array
 
-    @property
+    @cached_property
     def mass(self) -> float:
         return float(self.tail(0.0))
 
@@ -49,8 +49,8 @@ class Steps:
         breaks = np.append(self.kinks[(self.kinks > 0) & (self.kinks < stop[0])], stop[0])
         problem = floats([self.defect, *equation, *stop[1:], SAFE_MARGIN * tolerance])
         edges, slopes, values = _march(tail.edges, tail.powers, problem, breaks, *_radau(order))
-        if len(values) == MOST_PANELS:
-            raise NotConverged(f"These laws have more kinks than {MOST_PANELS:,} panels resolve. Simulate this system.")
+        if len(values) in (0, MOST_PANELS):
+            raise NotConverged("The renewal equation of these laws is too rough to resolve. Simulate this system.")
         return Piecewise(edges, slopes), values
 
 
@@ -94,6 +94,8 @@ def _march(
         reached = value + system[0, order]
         error = max(abs(system[order - 1, order]), abs(system[order - 2, order])) / (2 * order)
         excess = error / (tolerance * (offset + min(abs(value), abs(reached))) + 1e-305)
+        if not np.isfinite(excess):
+            return edges[:1], slopes[:0], values[:0]
         change = min(max(0.85 * excess ** (-1 / order), 0.25), 3.0)
         if excess > 1 and width > 1e-7 * left + 1e-6 * own_edges[1]:
             proposed = width * min(change, 0.7)

@@ -15,7 +15,8 @@ from solvers.simulation.base import Plan, Simulator, Streams, Tallies, warn_of_i
 from solvers.simulation.estimates import Estimator
 from solvers.simulation.kernels import SMALL, count_above
 
-ARRIVALS, ONLINE, SELECTIVE, CLIQUES, SIZES, SQUARES, HORIZONS, BEST, BEST_SQUARES, GREEDY, THRESHOLD = range(11)
+ARRIVALS, ONLINE, SELECTIVE, CLIQUES, SIZES, SQUARES, HORIZONS, BEST, BEST_SQUARES, GREEDY = range(10)
+THRESHOLD, TOO_LONG = 10, 11
 
 
 class AdmissionSimulator(Simulator):
@@ -31,7 +32,7 @@ class AdmissionSimulator(Simulator):
     ) -> None:
         super().__init__(interarrival, service, simulation)
         self._horizon, self._length = customers or 0, pmf_length
-        self.sizes = {"totals": 11, "cliques": pmf_length, "conflicts": pmf_length}
+        self.sizes = {"totals": 12, "cliques": pmf_length, "conflicts": pmf_length}
         self.memory = 1 + self.load * (1 + self.variability) / 2
 
     def start(self, streams: Streams, tallies: Tallies) -> Callable[[int], None]:
@@ -58,13 +59,14 @@ class AdmissionSimulator(Simulator):
         arrivals, cliques, runs, amount = total[ARRIVALS], total[CLIQUES], total[HORIZONS], estimator.amount
         size, best = total[SIZES] / cliques, total[BEST] / runs
         horizon, threshold = None, amount(None, total[THRESHOLD] / arrivals, 0.0)
-        if threshold:  # the tuning finds it only to within its last bisection
-            threshold = replace(threshold, low=threshold.low * (1 - 2e-6))
+        if threshold and not total[TOO_LONG][0, 0]:
+            estimator.notices.add("never_observed", "No service was above threshold, so any large one does as well.")
+            threshold = replace(threshold, low=0.0, high=None)
         if self._horizon:
             variance = (total[BEST_SQUARES] / runs - best**2) * runs / (runs - 1)
             horizon = {
                 "optimal_mean": amount("horizon.optimal_mean", best),
-                "optimal_variance": amount("horizon.optimal_variance", variance, 1.0),
+                "optimal_variance": amount("horizon.optimal_variance", variance, self._horizon),
                 "online_mean": amount("horizon.online_mean", total[GREEDY] / runs),
             }
         else:
@@ -146,6 +148,7 @@ def _admit(
                 totals[GREEDY] += greedy
                 best = greedy = seen = 0.0
     totals[ARRIVALS] += len(gaps)
+    totals[TOO_LONG] += count_above(services, threshold)
     totals[THRESHOLD] += len(gaps) * threshold
     for slot, value in enumerate((online, selective, optimal, size, seen, best_left, greedy_left, best, greedy)):
         state[slot] = value

@@ -129,8 +129,7 @@ class Simulator(ABC):
                 f"has {arrivals}. The intervals may miss; use at least {needed:.0e} customers.",
             )
         self.warn_of_heavy_tails(notices)
-        independent = self.plan.replications * max(arrivals / self.memory, 1.0)
-        estimator = Estimator(self.plan.replications, self.plan.confidence, independent, notices)
+        estimator = Estimator(self.plan.replications, self.plan.confidence, max(arrivals / self.memory, 1.0), notices)
         with np.errstate(all="ignore"):
             fields = self.estimates(Tallies(self.sizes, estimator.poolings(replications)), estimator)
         accuracy = Accuracy(self.method, estimator.widest)

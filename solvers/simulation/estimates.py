@@ -28,11 +28,13 @@ NEVER = Estimate(0.0, 0.0, 0.0)  # for what the system's rules exclude
 class Estimator:
     """Its methods take one row a pooling: first all replications, then all but each one."""
 
-    def __init__(self, replications: int, confidence: float, independent: float, notices: Notices) -> None:
+    def __init__(self, replications: int, confidence: float, looks: float, notices: Notices) -> None:
+        """`looks` is roughly how many independent observations one replication holds."""
         self._replications, self.notices = replications, notices
         self._student = float(special.stdtrit(replications - 1, (1 + confidence) / 2))
-        # The largest chance that would likely have stayed unseen in this many independent looks.
-        self._unseen = -math.expm1(math.log1p(-confidence) / independent)
+        # The largest chance that would likely have stayed unseen in all those looks.
+        self._unseen = -math.expm1(math.log1p(-confidence) / (replications * looks))
+        self._grain = 2 / looks
         self.widest = 0.0  # relative half-width, over the single numbers
 
     @staticmethod
@@ -44,6 +46,10 @@ class Estimator:
         spread = np.std(values[1:] - values[0], axis=0) * math.sqrt(self._replications - 1)
         return floats(np.where(np.isfinite(spread), self._student * spread, np.inf))
 
+    def _not_degenerate(self, reach: Array) -> Array:
+        """Replications that agree exactly have not seen what is rare, nor what their ends cut off."""
+        return np.where(reach < self._grain / 50, self._grain, reach)
+
     def shares(self, values: Array, name: str | None = None) -> list[Estimate] | None:
         """Probabilities, with intervals on the logit scale, which follow the skew near 0 and 1."""
         shares = np.clip(values[0], 0.0, 1.0)
@@ -51,7 +57,7 @@ class Estimator:
             self._unmeasured(name or "A list")
             return None
         edge = (shares == 0) | (shares == 1)
-        reach = np.where(edge, 0.0, self.half_widths(values) / (shares * (1 - shares)))
+        reach = np.where(edge, 0.0, self._not_degenerate(self.half_widths(values) / (shares * (1 - shares))))
         low, high = (special.expit(special.logit(shares) + sign * reach) for sign in (-1, 1))
         low, high = np.where(shares == 1, 1 - self._unseen, low), np.where(shares == 0, self._unseen, high)
         if name and edge.any():
@@ -81,7 +87,8 @@ class Estimator:
         if half > 50 * value:
             self.notices.add("run_too_short", f"{name or 'An entry'} rests on one replication. Use more customers.")
             return Estimate(value, 0.0, None)
-        found = Estimate(value, value * math.exp(-half / value), value * math.exp(half / value))
+        factor = math.exp(self._not_degenerate(floats(half / value)))
+        found = Estimate(value, value / factor, value * factor)
         return self._counted(found) if name else found
 
     def occupancy(self, values: Array) -> Estimate | None:

@@ -34,7 +34,7 @@ class GatedSynchronizedSimulator(Simulator):
     ) -> None:
         super().__init__(interarrival, service, simulation)
         self._times = at = checked_times(times)
-        reach = WINDOW * np.maximum(at, service.mean)
+        reach = WINDOW * np.where(at > 0, at, service.mean)
         self._window = np.clip([at - reach, at + reach], service.low, service.high)
         self._tail = Exceedances(np.append(at, self._window), self.tie)
         self.sizes = {"totals": 4, "moments": 4, "sizes": pmf_length, "tail": self._tail.size}
@@ -72,7 +72,7 @@ class GatedSynchronizedSimulator(Simulator):
             warn_of_infinite_variance(estimator.notices, name)
         elif self._rests_on_few(power):
             estimator.notices.add("run_too_short", f"{name} rests on a few long services. Use more customers.")
-        return estimator.amount(name, values, 1.0)
+        return estimator.amount(name, values, 2.0 * math.factorial(power))
 
     def _rests_on_few(self, power: int) -> bool:
         nodes = self.service.nodes(8, upper=200.0)

@@ -36,7 +36,7 @@ class RefusalsSimulator(Simulator):
                 room = rule.capacity.mean / rule.length.mean
             case _:
                 room = rule.limit.mean / service.mean
-        self.memory = queue_memory(load, room, self.variability)
+        self.memory = self.load / self.batch + queue_memory(load, room, self.variability)
 
     def start(self, streams: Streams, tallies: Tallies) -> Callable[[int], None]:
         rule, state, totals = self._rule, np.zeros(3), tallies["totals"]

@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
+from solvers.errors import NotConverged
 from solvers.numerics.arrays import Array, floats, log, log_sum, padded, tail_sums
 from solvers.numerics.lattice import TIE, common_step, convolve, project, renewal_sequence, spread
 from solvers.numerics.piecewise import Piecewise
@@ -60,6 +61,8 @@ class LatticeWait:
         count = int(self._span * (1 if self._bounded else 1 + stretch / 8) / step) + 3
         gaps = self._gap_law(step, int(self._gaps * (1 + stretch / 8) / step) + 3)
         up, up_tails, down, slack = self._step_law(gaps, step, count)
+        if not (slack > 0 and step < 4 * question.service.mean + question.interarrival.low / 8):
+            raise NotConverged("No lattice holds both time scales of these laws. Simulate this system.")
         rises, deviation, slope = self._factorize(up, up_tails, down)
         tails = np.maximum(
             _correlate(deviation, up_tails[1:], count) + slope * self._areas(up_tails, gaps, step)[:count], 0

@@ -13,13 +13,14 @@ from solvers.numerics.convergence import ORDERS, Attempt, Values, accuracy, best
 from solvers.numerics.lattice import TIE
 from solvers.numerics.roots import transform_root
 from solvers.results import Notices, Point, Quantile, Solution, checked_levels, checked_times, curve, probability
-from solvers.traffic import offered_load, require_stable
-from solvers.waiting.ladder import WienerHopf, poisson_wait
+from solvers.traffic import RAREST, offered_load, rarity, require_stable
+from solvers.waiting.ladder import poisson_wait
 from solvers.waiting.lattice import LatticeWait
 from solvers.waiting.law import Question, WaitLaw
 from solvers.waiting.service_tail import Level
+from solvers.waiting.wiener_hopf import WienerHopf
 
-POISSON_LEVELS = (Level(10, 5e-7, 96), Level(12, 2e-8, 160), Level(15, 1e-10, 400))
+POISSON_LEVELS = (Level(10, 2e-6, 96), Level(12, 1e-7, 160), Level(15, 1e-10, 400))
 GENERAL_LEVELS = (Level(9, 3e-7, 32), Level(11, 2e-8, 48), Level(14, 1e-10, 160))
 
 
@@ -66,7 +67,8 @@ def solve_waiting_time(
 
 def _solve(question: Question, load: float, target: float) -> Attempt:
     interarrival, service = question.interarrival, question.service
-    if service.high <= interarrival.low * (1 + TIE) or service.sf(interarrival.low) < 1e-290:
+    general = not (interarrival.is_exponential or service.is_exponential)
+    if general and (service.high <= interarrival.low * (1 + TIE) or rarity(interarrival, service) >= RAREST):
         return "no service outlasts a gap", question.read(WaitLaw(0.0, 0.0, np.zeros_like)), 0.0
     if service.is_exponential:
         return "root of the transform", *refine(lambda order: _exponential_service(question, load, order), ORDERS)

@@ -144,3 +144,14 @@ def test_solves_outlast_a_fault_and_caching_resumes(forgetful, redis, fault):
     finally:
         end()
     eventually(lambda: caches(forgetful))
+
+
+def test_the_same_bytes_on_another_route_are_another_request(server):
+    body = json.dumps(
+        {"interarrival": {"type": "exponential", "rate": 0.37}, "service": {"type": "exponential", "mean": 1}}
+    )
+    routes = ["/v1/waiting-time", "/v1/admission"]
+    first, again = ([server.post(route, content=body) for route in routes] for _ in range(2))
+    assert [each.headers["cache-status"] for each in first + again] == [MISS, MISS, HIT, HIT]
+    assert first[0].content == again[0].content != again[1].content == first[1].content
+    assert again[0].headers["content-type"] == "application/json"

@@ -7,19 +7,12 @@ from pathlib import Path
 import psutil
 import pytest
 
-from tests.support.processes import ROOT, Server, environment, eventually
+from tests.support.processes import ROOT, Server, environment, eventually, gone
 
 
 def run(*arguments, **settings):
     command = [sys.executable, "-m", "service", *arguments]
     return subprocess.run(command, cwd=ROOT, env=environment(**settings), capture_output=True, text=True, timeout=60)
-
-
-def gone(process):
-    try:
-        return process.status() == psutil.STATUS_ZOMBIE
-    except psutil.NoSuchProcess:
-        return True
 
 
 @pytest.mark.parametrize("ending", [signal.SIGTERM, signal.SIGINT, signal.SIGKILL])
@@ -40,6 +33,18 @@ def test_a_bad_setting_is_named_and_its_value_is_not_shown():
     assert result.returncode == 1
     assert "SOJOURN_REDIS_URL" in result.stderr
     assert "password" not in result.stderr
+
+
+def test_keys_that_are_all_blank_do_not_open_the_service():
+    assert "SOJOURN_API_KEYS" in run("serve", api_keys=" , ").stderr
+
+
+def test_a_worker_says_that_it_needs_redis():
+    assert "SOJOURN_REDIS_URL" in run("worker").stderr
+
+
+def test_the_schema_is_printed():
+    assert run("openapi").stdout == (ROOT / "openapi.json").read_text()
 
 
 def test_a_bad_flag_is_named():

@@ -8,7 +8,6 @@ import time
 from contextlib import ExitStack
 from pathlib import Path
 
-import psutil
 import pytest
 import redis
 
@@ -17,7 +16,7 @@ from service.jobs.queue import JobQueue
 from service.jobs.records import Task
 from service.jobs.worker import MOST_ATTEMPTS, ChunkRunner
 from service.settings import Settings
-from tests.support.processes import Server, Store, Worker, eventually
+from tests.support.processes import Server, Store, Worker, busy, eventually
 from tests.support.requests import exponential, poisson, refusal
 
 ROUTE = "/v1/waiting-time/simulate"
@@ -95,7 +94,7 @@ def test_progress_moves_within_a_replication_and_cancelling_stops_the_work(serve
     assert wait_for(server, job, lambda state: state["progress"] > first)["progress"] < 0.5
     assert server.client.delete(job).json()["status"] == "cancelled"
     time.sleep(1)
-    assert psutil.Process(server.process.pid).cpu_percent(0.5) < 25
+    assert not busy(server)
     assert server.get(job).json()["status"] == "cancelled"
 
 

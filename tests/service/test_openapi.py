@@ -1,6 +1,9 @@
+import json
 import re
 
 import pytest
+
+from tests.support.processes import ROOT
 
 
 @pytest.fixture(scope="module")
@@ -44,3 +47,16 @@ def test_the_docs_page_needs_no_other_host(server):
 
 def test_health(server):
     assert server.get("/healthz").json() == {"status": "ok"}
+
+
+def test_the_committed_schema_is_current(document):
+    assert json.loads((ROOT / "openapi.json").read_text()) == document, "Run `make schema`, and read the diff."
+
+
+def test_names_read_well_in_a_client(document):
+    operations = [operation["operationId"] for item in document["paths"].values() for operation in item.values()]
+    assert len(set(operations)) == len(operations)
+    assert all(
+        re.fullmatch("(solve|simulate|start|size|sweep|fit|get|cancel|schedule)(_[a-z]+)+", name) for name in operations
+    )
+    assert all(re.fullmatch("([A-Z][a-z]+)+", name) for name in document["components"]["schemas"])

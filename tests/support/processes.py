@@ -10,6 +10,7 @@ import time
 from pathlib import Path
 
 import httpx
+import psutil
 import redis
 
 from service.embedded import server_binary
@@ -24,6 +25,22 @@ def eventually(check, seconds=15.0):
         assert time.monotonic() < deadline, f"Still false after {seconds} s"
         time.sleep(0.02)
     return value
+
+
+def gone(process):
+    try:
+        return process.status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def busy(service):
+    """Whether a service, with its children, is computing."""
+    parent = psutil.Process(service.process.pid)
+    family = [parent, *parent.children(recursive=True)]
+    before = sum(process.cpu_times().user for process in family)
+    time.sleep(0.3)
+    return sum(process.cpu_times().user for process in family) - before > 0.05
 
 
 def free_port():

@@ -1,0 +1,111 @@
+"""The running service: cached answers, latency under load, jobs on more workers, and memory."""
+
+import itertools
+import statistics
+import sys
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from typing import Any
+
+import psutil
+from fastapi import FastAPI
+
+from benchmarks.measure import Row, duration, rate, seconds
+from benchmarks.servers import SOJOURN, Api, running, serving
+from service.catalogue import MODELS
+from service.embedded import embedded_store, server_binary
+
+EMPTY = [sys.executable, "-m", "uvicorn", "benchmarks.http_service:empty", "--no-access-log"]
+BUFFER = {
+    "interarrival": {"type": "exponential", "rate": 0.95},
+    "service": {"type": "gamma", "shape": 2, "mean": 1},
+    "waiting_places": 10,
+}
+SEEDS = itertools.count()
+
+empty = FastAPI()
+
+
+@empty.post("/")
+async def nothing() -> dict[str, int]:
+    return {}
+
+
+def _simulation(customers: int) -> dict[str, Any]:
+    return BUFFER | {"simulation": {"customers": customers, "seed": next(SEEDS)}}
+
+
+def _cached(api: Api) -> Row:
+    with serving(EMPTY) as other:
+        rounds = [
+            (api.requests_per_second("/v1/finite-buffer", BUFFER), other.requests_per_second("/", BUFFER))
+            for _ in range(5)
+        ]
+    ours, theirs = map(statistics.median, zip(*rounds, strict=True))
+    return Row("Cached answer over HTTP", rate(ours), f"an empty FastAPI route, {rate(theirs)}", ours / theirs, 0.7)
+
+
+def _under_load(api: Api) -> Row:
+    latencies = []
+    with ThreadPoolExecutor() as pool:
+        simulations = [pool.submit(api.call, "/v1/finite-buffer/simulate", _simulation(10**8)) for _ in range(2)]
+        while not any(each.done() for each in simulations):
+            for path, body in (("/healthz", None), ("/v1/finite-buffer", BUFFER)):
+                start = time.perf_counter()
+                api.call(path, body)
+                latencies.append(time.perf_counter() - start)
+            time.sleep(0.005)
+    p99 = statistics.quantiles(latencies, n=100)[-1]
+    return Row("p99 of `/healthz` and cached answers, all cores simulating", duration(p99), "budget 100 ms", 0.1 / p99)
+
+
+def _sizing(api: Api) -> Row:
+    def size() -> None:
+        arrivals = {"type": "exponential", "rate": 990_000 + next(SEEDS)}
+        base = {"interarrival": arrivals, "service": {"type": "exponential", "mean": 1}, "servers": 1}
+        body = {"base": base, "vary": "servers", "target": {"metric": "wait_probability", "at_most": 0.01}}
+        assert api.call("/v1/multi-server/size", body)[1]["value"] > 990_000
+
+    taken = seconds(size)
+    return Row("Sizing for 990,000 erlangs", duration(taken), "budget 1 s", 1 / taken)
+
+
+def _memory(api: Api) -> Row:
+    for model in MODELS:
+        api.call(f"/v1/{model.name}", model.example)
+        api.call(f"/v1/{model.simulation_route}", model.example)
+    api.call("/v1/fit", {"samples": list(range(1, 1000))})
+    megabytes = psutil.Process(api.pid).memory_info().rss / 1e6
+    return Row("Memory of a warm API process", f"{megabytes:.0f} MB", "budget 400 MB", 400 / megabytes)
+
+
+def _job(api: Api, body: dict[str, Any]) -> tuple[float, Any]:
+    start, path = time.perf_counter(), "/v1/jobs/" + api.call("/v1/finite-buffer/simulate/jobs", body)[1]["id"]
+    while (job := api.call(path)[1])["status"] in ("queued", "running"):
+        time.sleep(0.05)
+    return time.perf_counter() - start, job["result"]
+
+
+def _scaling() -> Row:
+    binary = server_binary()
+    assert binary
+    body, runs = _simulation(2 * 10**8), []
+    for workers in (1, 2):
+        with ExitStack() as stack:
+            url = stack.enter_context(embedded_store(binary))
+            for _ in range(workers):
+                stack.enter_context(running([*SOJOURN, "worker"], redis_url=url, threads="1"))
+            api = stack.enter_context(serving([*SOJOURN, "serve"], redis_url=url))
+            _job(api, _simulation(5 * 10**7))  # until every worker is warm
+            runs.append(_job(api, body))
+    (one, first), (two, second) = runs
+    assert first == second is not None
+    return Row("One job on two worker processes", duration(two), f"one process, {duration(one)}", one / two, 1.7)
+
+
+def rows() -> Iterator[Row]:
+    with serving([*SOJOURN, "serve"]) as api:
+        yield from (measure(api) for measure in (_cached, _under_load, _sizing, _memory))
+    yield _scaling()

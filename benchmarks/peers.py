@@ -1,0 +1,114 @@
+"""Sojourn against other libraries on the same problems, with their answers checked."""
+
+import math
+import time
+from collections.abc import Callable, Iterator
+from contextlib import redirect_stdout
+from typing import Any
+
+import ciw
+import line_solver as line
+from line_solver.api.lossn.erlang import erlang_c as line_erlang_c
+from line_solver.api.qsys import qsys_mg1k_loss, qsys_mmapgk1
+from most_queue.theory.fifo.erlang import erlang_c_formula
+
+import solvers
+from benchmarks.measure import Row, duration, rate, seconds
+from solvers.distributions import Exponential, Gamma, Pareto
+from solvers.simulation.base import Plan
+from solvers.simulation.waiting import WaitingTimeSimulator
+
+# Known apart from Sojourn: the first three by Abramov's (2) and (7) in 120 digits, the others from the reference cases.
+LOSSES = {10: 0.05084807561797, 100: 5.591570507846e-05, 1000: 1.233501244949e-31}
+PARETO_TAIL, ERLANG_C = 7.436208335945e-10, 0.504750474681
+
+
+def _verdict(found: float, true: float, tolerance: float) -> str:
+    return "agrees" if math.isclose(found, true, rel_tol=tolerance) else f"wrong: {found:.3g} for {true:.3g}"
+
+
+def _race(work: str, true: float, ours: Callable[[], Any], peers: dict[str, Callable[[], Any]], target: float) -> Row:
+    if not math.isclose(ours(), true, rel_tol=1e-8):
+        raise SystemExit(f"{work}: Sojourn gives {ours()}, not {true}")
+    mine, (theirs, name) = seconds(ours), min((seconds(peer), name) for name, peer in peers.items())
+    verdict = _verdict(float(peers[name]()), true, 1e-3)
+    return Row(work, duration(mine), f"{name} {duration(theirs)}, {verdict}", theirs / mine, target)
+
+
+def _buffer(capacity: int) -> Row:
+    return _race(
+        f"M/G/1/K loss, K = {capacity}",
+        LOSSES[capacity],
+        lambda: solvers.solve_finite_buffer(Exponential(rate=0.95), Gamma(2, 1), capacity - 1).loss_probability,
+        {"line-solver": lambda: qsys_mg1k_loss(0.95, lambda t: 4 * t * math.exp(-2 * t), capacity)[2]},
+        20,
+    )
+
+
+def _line_simulation(customers: int) -> float:
+    """The mean wait, as all three simulations give it."""
+    if line.SolverLDES._get_ldes_native_path() is None:
+        raise SystemExit("line-solver has no native simulator for this platform, and would download one.")
+    model = line.Network("M/M/1")
+    source, queue, sink = (
+        line.Source(model, "in"),
+        line.Queue(model, "queue", line.SchedStrategy.FCFS),
+        line.Sink(model, "out"),
+    )
+    jobs = line.OpenClass(model, "jobs")
+    source.set_arrival(jobs, line.Exp(0.8))
+    queue.set_service(jobs, line.Exp(1.0))
+    model.link(line.Network.serial_routing(source, queue, sink))
+    with redirect_stdout(None):
+        return float(line.SolverLDES(model, samples=customers, seed=1, verbose=False).getAvgRespT().max()) - 1
+
+
+def _ciw_simulation(customers: int) -> float:
+    laws = {"arrival_distributions": [ciw.dists.Exponential(0.8)], "service_distributions": [ciw.dists.Exponential(1)]}
+    ciw.seed(1)
+    run = ciw.Simulation(ciw.create_network(**laws, number_of_servers=[1]))
+    run.simulate_until_max_customers(customers)
+    return float(sum(record.waiting_time for record in run.get_all_records())) / customers
+
+
+def _own_simulation(customers: int) -> float:
+    return float(
+        WaitingTimeSimulator(Exponential(rate=0.8), Exponential(1), Plan(customers)).run()["mean_wait"].estimate
+    )
+
+
+def _rate(simulate: Callable[[int], float], customers: int) -> tuple[float, str]:
+    simulate(1000)
+    start = time.perf_counter()
+    wait = simulate(customers)
+    return customers / (time.perf_counter() - start), _verdict(wait, 4.0, 50 / math.sqrt(customers))
+
+
+def rows() -> Iterator[Row]:
+    yield from map(_buffer, LOSSES)
+    arrivals, service = Exponential(rate=0.8), Pareto(2.5, 1)
+    yield _race(
+        "M/Pareto/1 tail at 10⁶",
+        PARETO_TAIL,
+        lambda: solvers.solve_waiting_time(arrivals, service, times=[1e6]).wait_tail[0].probability,
+        {
+            "line-solver": lambda: (
+                1 - qsys_mmapgk1([[[-0.8]], [[0.8]], [[0.8]]], [line.Pareto(2.5, 0.6)], [1e6], 1).waitCDF.item()
+            )
+        },
+        30,
+    )
+    peers = {
+        "line-solver": lambda: line_erlang_c(9950.0, 10_000),
+        "most-queue": lambda: erlang_c_formula(9950.0, 10_000),
+    }
+    yield _race("Erlang C, 10,000 servers", ERLANG_C, lambda: solvers.erlang_c(10_000, 9950.0), peers, 15)
+    ours, verdict = _rate(_own_simulation, 50_000_000)
+    if verdict != "agrees":
+        raise SystemExit(f"Sojourn's simulated mean wait is {verdict}")
+    for name, peer, customers, target in (
+        ("line-solver", _line_simulation, 4_000_000, 15),
+        ("Ciw", _ciw_simulation, 50_000, 1000),
+    ):
+        theirs, verdict = _rate(peer, customers)
+        yield Row("Simulating M/M/1, mean wait", rate(ours), f"{name} {rate(theirs)}, {verdict}", ours / theirs, target)

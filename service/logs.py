@@ -1,0 +1,39 @@
+"""Logs as one JSON object a line, so that no caller's text can forge a line."""
+
+import json
+import logging
+import sys
+import time
+from contextvars import ContextVar
+
+request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
+requests = logging.getLogger("sojourn.http")
+
+
+def _line(level: str, logger: str, message: str, fields: dict[str, object]) -> str:
+    head = {"time": round(time.time(), 3), "level": level, "logger": logger, "message": message}
+    return json.dumps(head | ({"request_id": request_id.get()} if request_id.get() else {}) | fields)
+
+
+class JsonFormatter(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        fields: dict[str, object] = {"exception": self.formatException(record.exc_info)} if record.exc_info else {}
+        return _line(record.levelname.lower(), record.name, record.getMessage(), fields)
+
+
+def log_request(**fields: object) -> None:
+    """Written directly: the logging machinery costs more than a cached answer does."""
+    if requests.isEnabledFor(logging.INFO):
+        sys.stderr.write(_line("info", requests.name, "request", fields) + "\n")
+
+
+def log_config(level: str) -> dict[str, object]:
+    """For `logging.config.dictConfig`, which Uvicorn applies in each of its processes."""
+    return {
+        "version": 1,
+        "disable_existing_loggers": False,
+        "formatters": {"json": {"()": JsonFormatter}},
+        "handlers": {"stderr": {"class": "logging.StreamHandler", "formatter": "json"}},
+        "root": {"level": "WARNING", "handlers": ["stderr"]},
+        "loggers": {name: {"level": level.upper()} for name in ("sojourn", "uvicorn")},
+    }

@@ -1,0 +1,39 @@
+// Compiled with `tsc --strict` against types generated from the live schema, then run.
+import createClient from "openapi-fetch";
+import type { components, paths } from "./schema.js";
+
+declare const process: { argv: string[] };
+
+const client = createClient<paths>({ baseUrl: process.argv[2] });
+const base: components["schemas"]["MultiServerRequest"] = {
+  interarrival: { type: "exponential", mean: 18 },
+  service: { type: "exponential", mean: 180 },
+  servers: 14,
+  times: [20],
+};
+const simulation = { customers: 100_000 };
+
+const solved = await client.POST("/v1/multi-server", { body: base });
+const simulated = await client.POST("/v1/multi-server/simulate", { body: { ...base, simulation } });
+const sized = await client.POST("/v1/multi-server/size", {
+  body: { base, vary: "servers", target: { metric: "service_level.0.probability", at_least: 0.9 } },
+});
+const refused = await client.POST("/v1/multi-server", { body: { ...base, servers: 3 } });
+const code: components["schemas"]["ProblemCode"] | undefined = refused.error?.code;
+
+const ticket = await client.POST("/v1/multi-server/simulate/jobs", { body: { ...base, simulation: { ...simulation, seed: 5 } } });
+let job: components["schemas"]["Job"];
+do {
+  await new Promise((wake) => setTimeout(wake, 50));
+  job = (await client.GET("/v1/jobs/{id}", { params: { path: { id: ticket.data!.id } } })).data!;
+} while (job.status === "queued" || job.status === "running");
+
+console.log(
+  JSON.stringify({
+    solved: solved.data?.wait_probability,
+    simulated: simulated.data?.wait_probability?.estimate,
+    sized: sized.data?.value,
+    job: job.result && "abandon_probability" in job.result ? job.result.wait_probability?.estimate : null,
+    error: code,
+  }),
+);

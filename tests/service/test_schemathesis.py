@@ -1,0 +1,25 @@
+import subprocess
+import sys
+from pathlib import Path
+
+from tests.support.processes import Server, environment
+
+CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+
+
+def test_generated_requests_get_no_500_and_no_answer_outside_the_schema(tmp_path):
+    # Jobs are never waited for here, so the backlog must not fill.
+    with Server(max_jobs=100_000, threads=1) as service:
+        command = [
+            Path(sys.executable).with_name("schemathesis"),
+            "run",
+            f"{service.url}/openapi.json",
+            "--checks",
+            CHECKS,
+        ]
+        command += ["--phases", "examples,fuzzing", "--max-examples", "8", "--seed", "1", "--request-timeout", "60"]
+        command += ["--generation-database", "none", "--suppress-health-check", "all", "--no-color"]
+        run = subprocess.run(
+            command, cwd=tmp_path, env=environment() | {"no_proxy": "127.0.0.1"}, capture_output=True, text=True
+        )
+    assert run.returncode == 0, run.stdout[-6000:]
