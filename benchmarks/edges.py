@@ -46,7 +46,7 @@ def cases(share: float = 1.0) -> Iterator[Case]:
     yield system("groups", "refusals", poisson, _exponential(0.6), rule=groups)
     horizon = {"customers": samples} | long_pmf
     yield system("admission, M/G", "admission", poisson, _measured(many, samples), **horizon)
-    yield system("admission, M/mixture", "admission", poisson, _mixed(many, samples), **horizon)
+    yield system("admission, M/mixture", "admission", poisson, _mixed(many, samples), customers=places)
     yield system("admission, G/M", "admission", _measured(1, samples), _exponential(many), **horizon)
     yield system("admission, samples", "admission", _measured(1, samples), _measured(10, samples, 1), customers=few)
     yield system("admission, heavy", "admission", _pareto(1), _pareto(1e4 * share), customers=few)

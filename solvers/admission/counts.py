@@ -10,7 +10,7 @@ from solvers.errors import LimitExceeded
 from solvers.numerics import poisson
 from solvers.numerics.arrays import Array, floats, log, padded
 from solvers.numerics.bisection import least
-from solvers.numerics.quadrature import compress, edges_between, geometric, log_panel_rule, panel_rule
+from solvers.numerics.quadrature import compress, edges_between, geometric, log_panel_rule, panel_rule, with_kinks
 
 MOST_TERMS = 2**21
 
@@ -69,9 +69,9 @@ def poisson_arrivals(service: Distribution, rate: float, length: int, order: int
     end = float(stages[-1])
     start = max(service.low, 1e-9 * min(service.mean, float(stages[0])))
     means = poisson.resolving_means(length)
-    marks = np.append(service.landmarks(), service.kinks)
-    edges = edges_between(start, end, stages, marks, geometric(start, end, 1.2), means / rate)
-    times, widths = (part.ravel() for part in panel_rule(np.append(service.low, edges), order))
+    edges = edges_between(start, end, stages, service.landmarks(), geometric(start, end, 1.2), means / rate)
+    rule = panel_rule(*with_kinks(np.append(service.low, edges), service.kinks, order))
+    times, widths = (part.ravel() for part in rule)
     busy = rate * service.limited_mean(times)
     weights = widths * service.cdf(times) * np.exp(busy - rate * times)
     busy, weights = np.maximum.accumulate(busy[weights > 0]), weights[weights > 0] / weights.sum()

@@ -13,7 +13,7 @@ from solvers.numerics.lattice import common_step
 from solvers.traffic import rarity
 
 MOST_POINTS = 2**18
-MOST_WORK = 1.6e7  # lattice points times arrivals followed
+MOST_WORK = 6e7  # lattice points times arrivals followed
 MOST_STEPS = 40_000
 
 

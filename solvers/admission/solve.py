@@ -20,6 +20,7 @@ from solvers.traffic import offered_load
 
 MOST_LOAD, MOST_GENERAL_LOAD = 1e7, 1e4
 MOST_GENERAL_LENGTH = 2_000
+MOST_COUNTING = 3e7  # entries of a pmf, times the panels of the service law
 
 
 @dataclass(frozen=True)
@@ -102,6 +103,8 @@ def count_admissions(
             lambda order: summary(exponential_service(interarrival, service, length, order)), ORDERS
         )
     if interarrival.is_exponential:
+        if length > (most := int(MOST_COUNTING / len(service.landmarks()))):
+            raise LimitExceeded(f"With a mixture this large the limit on customers and pmf_length is {most:,}.")
         rate = 1 / interarrival.mean
         stages = time_to_depart(service, rate, np.append(4.0 ** np.arange(-4, 1), np.arange(3.0, 66.0, 4.0)))
         return "first-completion integral", *refine(

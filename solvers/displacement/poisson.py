@@ -10,7 +10,8 @@ from solvers.numerics import poisson
 from solvers.numerics.arrays import Array, floats
 from solvers.numerics.bisection import least
 from solvers.numerics.convergence import Values
-from solvers.numerics.quadrature import geometric, unit_rule
+from solvers.numerics.piecewise import Piecewise
+from solvers.numerics.quadrature import geometric, unit_rule, with_kinks
 
 MEMORY = 45.0  # mean gaps after which the last arrival is forgotten
 
@@ -24,7 +25,7 @@ class PoissonDisplacement:
         crossings = least(lambda x: -rate * service.excess(x), -means[(means > 0) & (means < load)])
         ahead = np.append(0.0, geometric(0.02 * min(1.0, load / servers), MEMORY, 1.0)) / rate
         start = geometric(1e-9 * ahead[1], ahead[1], 2.0)
-        marks = np.concatenate([service.landmarks(), service.kinks, crossings, start])
+        marks = np.concatenate([service.landmarks(), crossings, start])
         last = float(times.max(initial=0.0))
         edges = np.append(np.add.outer(np.append(0.0, times), ahead), marks[marks < last + ahead[-1]])
         self._edges = np.unique(np.append(edges, last * (1 + 1e-12)))
@@ -35,7 +36,18 @@ class PoissonDisplacement:
         if count == 0:
             return np.ones(x.shape)
         means = self._rate * self._service.excess(x.ravel())
-        return floats(np.exp(poisson.log_tails_at(count - 1.0, means)[1])).reshape(x.shape)
+
+        def log_tails(at: Array) -> Array:
+            return floats(poisson.log_tails_at(count - 1.0, at)[1])
+
+        # Near a large count each sum is long, so many of them come from one curve.
+        edges = count + math.sqrt(count) * np.arange(-45.0, 46.0)
+        near = (means > edges[0]) & (means < edges[-1]) & (count > 5_000) & (len(means) > 2_000)
+        logs = np.empty(len(means))
+        logs[~near] = log_tails(means[~near])
+        if near.any():
+            logs[near] = Piecewise.interpolate(log_tails, edges, 12)(means[near])
+        return np.exp(logs).reshape(x.shape)
 
     def _kept(self, count: int) -> float:
         """E min(N, count)."""
@@ -65,7 +77,7 @@ class PoissonDisplacement:
 
     def _least_remaining(self, order: int) -> tuple[float, Array]:
         """With f = B̄ Q_{m−1}: the lost work ∫ f (1 − e^{−λx}) dx / b, and ∫ λe^{−λy} f(x + y) dy at each edge x."""
-        edges, rate = self._edges, self._rate
+        (edges, order), rate = with_kinks(self._edges, self._service.kinks, order), self._rate
         points, weights = unit_rule(order)
         widths = np.diff(edges)
         x = edges[:-1, None] + widths[:, None] * points
@@ -81,4 +93,4 @@ class PoissonDisplacement:
         tails = [0.0]
         for part, carried in zip(own[::-1].tolist(), np.exp(-gaps[::-1]).tolist(), strict=True):
             tails.append(part + carried * tails[-1])
-        return lost, floats(tails[::-1])
+        return lost, floats(tails[::-1])[np.searchsorted(edges, self._edges)]

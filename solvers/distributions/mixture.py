@@ -102,11 +102,9 @@ class Mixture(Distribution):
     def _draw(
         self, rng: np.random.Generator, size: int, shares: Array, draw: Callable[[Distribution, int], Array]
     ) -> Array:
-        chosen = np.searchsorted(np.cumsum(shares[:-1]), rng.random(size), side="right")
-        draws = np.empty(size)
-        for index, part in enumerate(self._parts):
-            places = np.flatnonzero(chosen == index)
-            draws[places] = draw(part, len(places))
+        counts = rng.multinomial(size, shares / shares.sum())
+        draws = np.concatenate([draw(part, count) for part, count in zip(self._parts, counts, strict=True)])
+        rng.shuffle(draws)
         return draws
 
     def landmarks(self, lower: float = DEPTH, upper: float = DEPTH) -> Array:

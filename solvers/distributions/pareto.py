@@ -58,6 +58,10 @@ class _PowerTail(Distribution):
         )
         return floats(terms * self.tail_scale**power * np.exp((power - self.shape) * growth))
 
+    @property
+    def variance(self) -> float:
+        return (self.tail_scale / (self.shape - 1)) ** 2 * self.shape / (self.shape - 2) if self.shape > 2 else math.inf
+
     def excess(self, x: ArrayLike) -> Array:
         beyond = self.tail_scale / (self.shape - 1) * np.exp((1 - self.shape) * self._growth(x))
         return floats(np.maximum(self.low - floats(x), 0.0) + beyond)

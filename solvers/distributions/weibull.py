@@ -46,6 +46,14 @@ class Weibull(Distribution):
         whole = math.exp(power * math.log(self._scale) + math.lgamma(order))
         return floats(whole * special.gammaincc(order, self._hazard(x)))
 
+    @property
+    def variance(self) -> float:
+        # By the series of log Γ at large shapes, where the difference of two values would cancel.
+        step, k = 1 / self.shape, np.arange(2, 60)
+        if step > 0.2:
+            return self.mean**2 * math.expm1(math.lgamma(1 + 2 * step) - 2 * math.lgamma(1 + step))
+        return self.mean**2 * math.expm1(np.sum(special.zeta(k) * (-step) ** k * (2.0**k - 2) / k))
+
     def limited_mean(self, x: ArrayLike) -> Array:
         below = self.mean * special.gammainc(1 + 1 / self.shape, self._hazard(x))
         return floats(below + floats(x) * self.sf(x))

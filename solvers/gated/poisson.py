@@ -148,7 +148,7 @@ def _coefficients(service: Distribution, rate: float, size: int) -> Array:
         minima = (rate * service.mean / counts) ** powers[:, None]
     else:
         # λ^i E min(σ_1 … σ_j)^i / i! = ∫ λ (λx)^(i−1) / (i − 1)! · B̄(x)^j dx
-        marks = service.panels(thinned(service.kinks, 1000), upper=650.0)
+        marks = service.panels(thinned(service.kinks, 250), upper=650.0)
         x, widths = (part.ravel() for part in panel_rule(edges_between(0.0, float(marks[-1]), marks), 14))
         tails = service.sf(x)
         terms = np.outer(powers - 1, log(rate * x)) - special.gammaln(powers)[:, None] + log(rate * widths * tails)
@@ -159,7 +159,7 @@ def _coefficients(service: Distribution, rate: float, size: int) -> Array:
 
 def _from_coefficients(model: ActivePhase, terms: Array, times: Array, pmf_length: int) -> Values:
     """By (15), P(Y > y) = u + Σ (−1)^k y_k (u − u^k) at u = B̄(y), and its slope in u is the ratio of densities."""
-    signed = terms * (-1) ** np.arange(len(terms))
+    signed = (terms * (-1) ** np.arange(len(terms)))[: np.flatnonzero(np.abs(terms) > 1e-40).max(initial=0) + 1]
     polynomial = np.concatenate([[0.0, 1 + signed.sum()], -signed])
     slopes = polynomial[1:] * np.arange(1, len(polynomial))
     grid, tails = model.grid(14), model.service.sf(times)

@@ -6,11 +6,11 @@ import numpy as np
 
 from solvers.distributions import Distribution
 from solvers.multi_server.erlang import log_free_odds
-from solvers.numerics.arrays import Array, floats
+from solvers.numerics.arrays import EPSILON, Array, floats
 from solvers.numerics.bisection import least
 from solvers.numerics.convergence import Values
 from solvers.numerics.lattice import TIE
-from solvers.numerics.quadrature import edges_between, geometric, panel_rule
+from solvers.numerics.quadrature import edges_between, geometric, panel_rule, with_kinks
 
 DROPS = np.concatenate([[0.05, 0.5, 2.0], np.arange(5.0, 60.0, 5.0), np.arange(60.0, 760.0, 20.0)])
 
@@ -29,17 +29,16 @@ class Impatient:
         before = least(self._exponent, -DROPS[:14], 0.0, self._peak)
         end = float(after[-1])
         start = geometric(1e-9 * min(patience.mean, float(after[0])), end, 1.2)
-        self._edges = edges_between(
-            0.0, end, before, self._peak, after, start, patience.landmarks(), patience.kinks, times
-        )
-        self.rounding = 16 * np.finfo(float).eps * (self._capacity * float(after[3]) + math.sqrt(servers))
+        self._edges = edges_between(0.0, end, before, self._peak, after, start, patience.landmarks(), times)
+        self.rounding = 16 * EPSILON * (self._capacity * float(after[3]) + math.sqrt(servers))
 
     def _exponent(self, x: Array) -> Array:
         return self._arrivals * self._patience.limited_mean(x) - self._height - self._capacity * (x - self._peak)
 
     def values(self, order: int) -> Values:
         patience = self._patience
-        x, widths = panel_rule(self._edges, order)
+        edges, order = with_kinks(self._edges, patience.kinks, order)
+        x, widths = panel_rule(edges, order)
         weights = widths * self._capacity * np.exp(self._exponent(x))
         # Against the weights, which are scaled to their peak.
         log_free = self._odds - (self._height - self._capacity * self._peak)
@@ -53,5 +52,5 @@ class Impatient:
             "entering": 1.0,
             "served": float(started[-1]),
             "mean_wait": float(np.sum(weights * patience.limited_mean(x))),
-            "service_level": floats(started[np.searchsorted(self._edges, self._times * (1 + TIE / 100), "right") - 1]),
+            "service_level": floats(started[np.searchsorted(edges, self._times * (1 + TIE / 100), "right") - 1]),
         }

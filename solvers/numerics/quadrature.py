@@ -62,6 +62,14 @@ def edges_between(low: float, high: float, *cuts: ArrayLike) -> Array:
     return np.concatenate([[low], inside[distinct], [high]])
 
 
+def with_kinks(edges: Array, kinks: Array, order: int) -> tuple[Array, int]:
+    """Cut the panels at every kink. Thousands of kinks make thin panels, so thin the rest too and lower the order."""
+    kinks = kinks[(kinks > edges[0]) & (kinks < edges[-1])]
+    if len(kinks) > max(2_000, 8 * len(edges)):
+        kinks, order = np.append(kinks, edges[:-1, None] + np.diff(edges)[:, None] * np.arange(1, 16) / 16), order // 3
+    return np.union1d(edges, kinks), order
+
+
 def compress(x: Array, weights: Array, edges: Array, order: int) -> tuple[Array, Array]:
     """Replace the atoms in each panel (left, right] by their own Gauss rule.
 

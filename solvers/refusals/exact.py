@@ -15,7 +15,7 @@ from solvers.results import Notices, Solution, exp, probability
 from solvers.traffic import require_poisson
 
 MOST_ARRIVALS = 2**17  # followed within one service
-MOST_WORK = 1.2e10  # multiplications in one pass
+MOST_WORK = 2e10  # multiplications in one pass
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -69,7 +69,7 @@ class Estimator:
         found = self.shares(values, name)
         return self._counted(found[0]) if found else None
 
-    def amount(self, name: str | None, values: Array, per_arrival: float | None = None) -> Estimate | None:
+    def amount(self, name: str | None, values: Array, per_arrival: float = math.inf) -> Estimate | None:
         """A non-negative mean, with its interval on the logarithmic scale.
 
         `per_arrival` is what the mean would be if every arrival added to it, and scales the bound if none did.
@@ -81,9 +81,9 @@ class Estimator:
         if value <= 0:
             if name:
                 self._never_seen(
-                    name, "Its interval has no upper end." if per_arrival is None else "Its interval is a bound."
+                    name, "Its interval has no upper end." if math.isinf(per_arrival) else "Its interval is a bound."
                 )
-            return Estimate(0.0, 0.0, None if per_arrival is None else self._unseen * per_arrival)
+            return Estimate(0.0, 0.0, None if math.isinf(per_arrival) else self._unseen * per_arrival)
         if half > 50 * value:
             self.notices.add("run_too_short", f"{name or 'An entry'} rests on one replication. Use more customers.")
             return Estimate(value, 0.0, None)

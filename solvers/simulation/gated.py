@@ -14,7 +14,7 @@ from solvers.simulation.base import Plan, Simulator, Streams, Tallies, warn_of_i
 from solvers.simulation.estimates import Estimate, Estimator
 from solvers.simulation.kernels import Exceedances
 
-WINDOW = 0.01  # a density is the mean over this share of its time, on either side
+WINDOW = 0.01  # a density is the mean over this share of its time, or less for a narrow law, on either side
 
 
 class GatedSynchronizedSimulator(Simulator):
@@ -34,7 +34,7 @@ class GatedSynchronizedSimulator(Simulator):
     ) -> None:
         super().__init__(interarrival, service, simulation)
         self._times = at = checked_times(times)
-        reach = WINDOW * np.where(at > 0, at, service.mean)
+        reach = WINDOW * np.minimum(np.where(at > 0, at, service.mean), 2 * math.sqrt(service.variance))
         self._window = np.clip([at - reach, at + reach], service.low, service.high)
         self._tail = Exceedances(np.append(at, self._window), self.tie)
         self.sizes = {"totals": 4, "moments": 4, "sizes": pmf_length, "tail": self._tail.size}

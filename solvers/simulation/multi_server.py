@@ -73,8 +73,10 @@ class MultiServerSimulator(Simulator):
                 means[name] = None
                 estimator.notices.infinite(name, "the service tail is too heavy for the servers to spare")
         elif queues:
-            means["mean_wait"] = estimator.amount("mean_wait", waited / (arrivals - lost), self.service.mean)
-            means["mean_queue_length"] = estimator.amount("mean_queue_length", waited / elapsed, self.load)
+            means["mean_wait"] = estimator.amount("mean_wait", waited / (arrivals - lost), self.one_wait)
+            means["mean_queue_length"] = estimator.amount(
+                "mean_queue_length", waited / elapsed, self.one_wait / self.interarrival.mean
+            )
         return means | {
             "loss_probability": NEVER if self._places is None else share("loss_probability", lost / arrivals),
             "wait_probability": share("wait_probability", waiting / arrivals) if queues else NEVER,

@@ -130,8 +130,10 @@ class FiniteBufferSimulator(RefusalsSimulator):
             "utilization": estimator.share("utilization", busy / elapsed),
             "wait_probability": estimator.share("wait_probability", waiting / (lost + served)),
             "mean_number_in_system": estimator.amount("mean_number_in_system", (area + busy) / elapsed),
-            "mean_queue_length": estimator.amount("mean_queue_length", area / elapsed, self.load),
-            "mean_wait": estimator.amount("mean_wait", area / served, self.service.mean),
+            "mean_queue_length": estimator.amount(
+                "mean_queue_length", area / elapsed, self.one_wait / self.interarrival.mean
+            ),
+            "mean_wait": estimator.amount("mean_wait", area / served, self.one_wait),
             "state_probabilities": estimator.shares(tallies["states"] / elapsed),
         }
 

@@ -94,7 +94,7 @@ class WaitingTimeSimulator(Simulator):
         tail = tallies["conditional"] / sums if self._conditional else self._tail.above(tallies["tail"]) / customers
         mean = None
         if self.service.tail_index > 2:
-            mean = estimator.amount("mean_wait", waited / customers, self.service.mean)
+            mean = estimator.amount("mean_wait", waited / customers, self.one_wait)
         else:
             estimator.notices.infinite("mean_wait", "the service time has no finite variance")
         return {

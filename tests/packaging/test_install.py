@@ -4,8 +4,8 @@ import sys
 
 import pytest
 
+from service.catalogue import BY_NAME
 from tests.support.processes import ROOT, Server
-from tests.support.requests import buffer_request
 
 PIP = [sys.executable, "-m", "pip", "--quiet"]
 ALONE = ["--no-deps", "--no-build-isolation"]
@@ -31,8 +31,8 @@ def test_an_install_outside_the_checkout_serves(source, tmp_path):
     subprocess.run([*PIP, "install", *ALONE, "--target", site, source(tmp_path)], check=True)
     variables = {"PYTHONPATH": str(site)}
     with Server(command=[site / "bin" / "sojourn"], cwd=tmp_path, variables=variables, probe="/healthz") as server:
-        assert server.post("/v1/finite-buffer", json=buffer_request()).status_code == 200
+        assert server.post("/v1/multi-server", json=BY_NAME["multi-server"].example).status_code == 200
         for page in ("/", "/explorer/main.js", "/explorer/plotly.min.js", "/docs"):
             assert server.get(page).status_code == 200
         assert server.get(f"/v1/jobs/{'0' * 32}").json()["code"] == "not_found"
-    assert list(site.glob("solvers/__pycache__/*.nbi")), "the checkout's code ran, not the installed copy"
+    assert list(site.glob("solvers/numerics/__pycache__/*.nbi")), "the checkout's code ran, not the installed copy"

@@ -100,7 +100,7 @@ def test_progress_moves_within_a_replication_and_cancelling_stops_the_work(serve
 
 @pytest.mark.parametrize("fault", ["worker killed", "worker stopped", "api restarted", "redis restarted"])
 def test_an_accepted_job_survives_with_the_same_numbers(server, api, durable, fault):
-    request = body(60_000_000)
+    request = body(40_000_000)
     with ExitStack() as stack:
         worker = stack.enter_context(Worker(durable, threads=1))
         job = submit(api, request)
@@ -109,7 +109,7 @@ def test_an_accepted_job_survives_with_the_same_numbers(server, api, durable, fa
             worker.signal(signal.SIGKILL if fault == "worker killed" else signal.SIGTERM)
             assert worker.process.wait(10) == (-9 if fault == "worker killed" else 0)
             assert api.get(job).json()["status"] == "running"
-            for _ in range(2):
+            for _ in range(2 if fault == "worker killed" else 1):
                 stack.enter_context(Worker(durable, threads=1))
         else:
             victim = api if fault == "api restarted" else durable

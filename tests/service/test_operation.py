@@ -86,7 +86,9 @@ def test_sigterm_finishes_the_request_in_flight_and_leaves_no_child(workers):
     with Server("--workers", workers, threads=1) as service, ThreadPoolExecutor() as pool:
         eventually(lambda: not busy(service), 60)
         children = psutil.Process(service.process.pid).children(recursive=True)
-        answer = pool.submit(service.post, f"{ROUTE}/simulate", json=buffer_request(simulation={"customers": 10**8}))
+        answer = pool.submit(
+            service.post, f"{ROUTE}/simulate", json=buffer_request(simulation={"customers": 4 * 10**7})
+        )
         eventually(lambda: busy(service))
         assert not answer.done()
         service.signal(signal.SIGTERM)

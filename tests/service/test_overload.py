@@ -10,7 +10,7 @@ from tests.support.processes import Server, busy, eventually
 from tests.support.requests import buffer_request, refusal
 
 ROUTE = "/v1/finite-buffer"
-# About a minute of work, which no test waits for.
+# Slow to draw, so that a run lasts many seconds.
 SLOW_SERVICE = {
     "type": "mixture",
     "probabilities": [1 / 32] * 32,

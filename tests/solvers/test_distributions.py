@@ -13,6 +13,7 @@ from tests.support.laws import LAWS
 EXTREMES = {
     "narrow gamma": lambda mean: d.Gamma(1e5, mean),
     "wide gamma": lambda mean: d.Gamma(0.05, mean),
+    "narrow weibull": lambda mean: d.Weibull(300, mean),
     "narrow lognormal": lambda mean: d.Lognormal(mean, 1e-3),
     "many samples": lambda mean: d.Empirical(mean * np.random.default_rng(1).lognormal(size=20_000)),
 }

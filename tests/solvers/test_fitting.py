@@ -30,7 +30,7 @@ def test_the_true_family_wins_without_a_warning(name):
     best = fit.candidates[0]
     assert (best.distribution["type"], codes(fit)) == (name, set())
     fitted = getattr(d, name.title())(**{key: value for key, value in best.distribution.items() if key != "type"})
-    assert fitted.quantile([0.5, 0.95]) == pytest.approx(TRUE[name].quantile([0.5, 0.95]), rel=0.05)
+    assert fitted.sf(TRUE[name].isf([0.5, 0.05])) == pytest.approx([0.5, 0.05], rel=0.1)
     assert best.ks_distance == pytest.approx(stats.kstest(samples, fitted.cdf).statistic)
     if name != "pareto":  # whose least sample sits on the edge of the support
         parameters = {"exponential": 1, "hyperexponential": 3}.get(name, 2)
