@@ -61,6 +61,22 @@ def _under_load(api: Api) -> Row:
     return Row("p99 of `/healthz` and cached answers, all cores simulating", duration(p99), "budget 100 ms", 0.1 / p99)
 
 
+def _frozen_store(api: Api) -> Row:
+    def solve() -> float:
+        start = time.perf_counter()
+        assert api.call("/v1/finite-buffer", BUFFER | {"pmf_length": 100 + next(SEEDS)})[0] == 200
+        return time.perf_counter() - start
+
+    (store,) = [child for child in psutil.Process(api.pid).children(recursive=True) if "valkey" in child.name()]
+    usual = statistics.median(solve() for _ in range(50))
+    store.suspend()
+    try:
+        delay = max(solve() for _ in range(2_000)) - usual
+    finally:
+        store.resume()
+    return Row("Longest delay of a solve, Redis frozen", duration(delay), "budget 100 ms", 0.1 / delay)
+
+
 def _sizing(api: Api) -> Row:
     def size() -> None:
         arrivals = {"type": "exponential", "rate": 990_000 + next(SEEDS)}
@@ -107,5 +123,5 @@ def _scaling() -> Row:
 
 def rows() -> Iterator[Row]:
     with serving([*SOJOURN, "serve"]) as api:
-        yield from (measure(api) for measure in (_cached, _under_load, _sizing, _memory))
+        yield from (measure(api) for measure in (_cached, _under_load, _sizing, _memory, _frozen_store))
     yield _scaling()

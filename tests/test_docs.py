@@ -7,6 +7,7 @@ import sys
 
 import pytest
 
+from service.settings import Settings
 from tests.support.processes import ROOT, environment
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -50,3 +51,8 @@ def test_a_page_tells_the_truth(server, page):
             assert output.split() == shown.split()
         else:
             assert '"code"' not in output, output
+
+
+def test_every_setting_is_documented():
+    page = (ROOT / "docs/deployment.md").read_text()
+    assert set(re.findall(r"^\| `SOJOURN_(\w+)`", page, re.M)) == {name.upper() for name in Settings.model_fields}

@@ -70,10 +70,11 @@ class SharedCache:
         except (RedisError, OSError):
             pass
 
-    def _spawn(self, work: Awaitable[Any]) -> None:
+    def _spawn(self, work: Awaitable[Any]) -> asyncio.Task[Any]:
         task = asyncio.ensure_future(work)
         self._background.add(task)
         task.add_done_callback(self._background.discard)
+        return task
 
     async def is_up(self) -> bool:
         return bool(await self._ask(self._redis.ping))
@@ -87,7 +88,7 @@ class SharedCache:
         """The answer, and whether it was found. A lease lets one process solve while the others wait."""
         lease, waited = key + ":lease", False
         while (answer := await self.get(key)) is None:
-            if await self._ask(lambda: self._redis.set(lease, 1, px=int(LEASE * 1000), nx=True), otherwise=True):
+            if await self._ask(lambda: self._take(lease), otherwise=True):
                 break
             waited = True
             await asyncio.sleep(0.02)
@@ -102,7 +103,14 @@ class SharedCache:
             return answer, False
         finally:
             renewal.cancel()
-            self._spawn(self._release(key, lease, answer))
+            await asyncio.shield(self._spawn(self._release(key, lease, answer)))
+
+    async def _take(self, lease: str) -> bool:
+        """False while another process holds the lease. One that would outlast a lease is damaged, and ignored."""
+        if await self._redis.set(lease, 1, px=int(LEASE * 1000), nx=True):
+            return True
+        left = await self._redis.pttl(lease)
+        return bool(left == -1 or left > LEASE * 1000)
 
     async def _renew(self, lease: str) -> None:
         while True:

@@ -121,6 +121,7 @@ def test_a_corrupt_entry_is_solved_again_and_replaced(forgetful, redis, damage):
     places = next(PLACES)
     key = stored_key(forgetful, redis, places)
     entry = redis.client.getdel(key)
+    redis.client.set(key + b":lease", b"garbage that never expires")
     if damage == "another type":
         redis.client.lpush(key, entry)
     else:
