@@ -14,7 +14,7 @@ from solvers.numerics.convergence import Values, refine
 from solvers.numerics.lattice import common_step
 
 SLACK = 1e-9
-POINTS = (2**11, 2**12, 2**14, 2**16, 2**18)
+POINTS = (2**10, 2**11, 2**12, 2**14, 2**16, 2**18)
 
 
 def best_threshold(interarrival: Distribution, service: Distribution) -> tuple[Values, float]:
@@ -27,7 +27,7 @@ def best_threshold(interarrival: Distribution, service: Distribution) -> tuple[V
         arrivals = ArrivalTimes(interarrival, service, grain, int(2 * span / grain) + 3, exact=True)
         return _crossing(arrivals, exact=True), 1e-15 * arrivals.count
     values, error = refine(
-        lambda count: _crossing(ArrivalTimes(interarrival, service, span / count, count, exact=False)), POINTS, 1e-6
+        lambda count: _crossing(ArrivalTimes(interarrival, service, span / count, count, exact=False)), POINTS, 3e-6
     )
     return values, error + 10 * SLACK
 

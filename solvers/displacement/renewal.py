@@ -1,6 +1,7 @@
 """Any arrivals with exponential service, from the number N busy before an arrival with unlimited servers."""
 
 import math
+from bisect import bisect_left
 
 import numpy as np
 from scipy import special
@@ -50,11 +51,14 @@ def _highest_state(interarrival: Distribution, rate: float, log_rarest: float) -
     target = max(min(log_rarest, -30.0) - 42, -730.0)
     size = 256
     while True:
-        moments = log_binomial_moments(interarrival, rate, size, 10)
+        moments = log_binomial_moments(interarrival, rate, size, 8)
         factorials = special.gammaln(np.arange(size + 1) + 1.0)
-        for n in np.unique(np.geomspace(2, size, 160).astype(int)):
-            if np.min(moments[: n + 1] + factorials[: n + 1] + factorials[n::-1]) - factorials[n] < target:
-                return int(n)
+
+        def is_rare(n: int, moments: Array = moments, factorials: Array = factorials) -> bool:
+            return bool(np.min(moments[: n + 1] + factorials[: n + 1] + factorials[n::-1]) - factorials[n] < target)
+
+        if is_rare(size):
+            return max(bisect_left(range(size), True, key=is_rare), 2)
         if size == MOST_STATES:
             raise LimitExceeded(
                 f"With unlimited servers these arrivals would keep over {MOST_STATES:,} busy at times, which is the "

@@ -9,7 +9,7 @@ from scipy import sparse
 from solvers.distributions import Distribution
 from solvers.errors import NotConverged
 from solvers.numerics import poisson
-from solvers.numerics.arrays import Array, floats, thinned
+from solvers.numerics.arrays import Array, floats, log, thinned
 from solvers.numerics.jit import kernel
 from solvers.numerics.piecewise import basis, gauss_fit, locate
 from solvers.numerics.quadrature import compress, edges_between, panel_rule
@@ -42,10 +42,13 @@ class ActivePhase:
             raise NotConverged("With a tail this heavy, stages at this load outgrow a double. Lower the load.")
         needed = max(typical + 18, np.count_nonzero(work > 1e-8 * min(1.0, rate * service.mean)))
         self._marks = marks[: needed + 1]
-        self._base = service.panels(np.append(thinned(service.kinks, 200), self.resolving / rate), scale=1 / rate)
+        base = service.panels(np.append(thinned(service.kinks, 200), self.resolving / rate), scale=1 / rate)
+        # Services both rare and far shorter than a gap all do the same, so one node stands for them.
+        idle = np.count_nonzero((rate * base < 1e-4) & (service.cdf(base) < 1e-6)) if not len(service.atoms) else 0
+        self._base = base[max(int(idle) - 1, 0) :]
 
     def orders(self) -> tuple[int, ...]:
-        return (8, 10) if len(self._marks) > 100 else (10, 12, 18)
+        return (8, 10) if len(self._marks) > 100 else (9, 11, 18)
 
     def grid(self, order: int) -> Grid:
         service, base = self.service, self._base
@@ -54,15 +57,21 @@ class ActivePhase:
         end = max(float(base[-1]), float(marks[-1]))
         x, weights, spans = service.atoms, service.atom_weights, service.atom_weights
         if service.has_density:
-            nodes = service.density_nodes(edges_between(float(base[0]), end, base, marks), order)
+            nodes = service.density_nodes(self._edges(marks, end), order)
             x, weights = np.append(x, nodes.x), np.append(weights, nodes.weights)
             spans = np.append(spans, np.zeros(len(nodes.x)))
         by_size = np.argsort(x)
         return Grid(x[by_size], weights[by_size] / weights.sum(), service.sf(x[by_size]), spans[by_size], end)
 
+    def _edges(self, marks: Array, end: float) -> Array:
+        """The base panels, cut at the marks only where they span too much of the tail."""
+        base = edges_between(float(self._base[0]), end, self._base)
+        coarse = -np.diff(log(np.maximum(self.service.sf(base), 1e-320))) > STEP
+        return edges_between(float(base[0]), end, base, marks[coarse[locate(base, marks)[0]]])
+
     def stationary(self, grid: Grid, order: int) -> Array:
         """The chance of each node."""
-        means = self.rate * grid.x
+        means, order = self.rate * grid.x, order + 2  # interpolating needs more points than integrating
         edges = np.linspace(0, math.log1p(means[-1]), int(math.log1p(means[-1])) + 2)
         if order * len(edges) < len(means):
             # The next phase depends smoothly on this one, so a few sources stand for all nodes.
@@ -75,7 +84,7 @@ class ActivePhase:
         else:
             sources, gather = means, sparse.eye_array(len(means), format="csc")
         blocks = np.array_split(sources, 1 + len(sources) * len(means) // 2**22)
-        chain = np.hstack([gather @ _transitions(grid.weights, grid.tails, grid.spans, block).T for block in blocks])
+        chain = np.hstack([gather @ _transitions(grid.weights, grid.tails, grid.spans, block) for block in blocks])
         chances = _step(grid.weights, grid.tails, grid.spans, sources, _fixed_point(chain))
         # Interpolation leaves noise in the smallest chances; a step with positive weights washes it out.
         positive = compress(means[chances > 0], chances[chances > 0], np.expm1(edges), order)
@@ -106,9 +115,11 @@ def _successor(weights: Array, tails: Array, spans: Array, mean: float, chances:
 
 @kernel
 def _transitions(weights: Array, tails: Array, spans: Array, means: Array) -> Array:
-    matrix = np.empty((len(means), len(weights)))
+    matrix, one = np.empty((len(weights), len(means))), np.empty(len(weights))
     for source in range(len(means)):
-        _successor(weights, tails, spans, means[source], matrix[source])
+        _successor(weights, tails, spans, means[source], one)
+        for i in range(len(one)):
+            matrix[i, source] = one[i]
     return matrix
 
 

@@ -14,7 +14,6 @@ from solvers.simulation.estimates import Estimator
 from solvers.simulation.kernels import (
     SMALL,
     Exceedances,
-    count_above,
     expire,
     grow,
     push,
@@ -191,7 +190,9 @@ def _unlimited(
         if crowded:
             busy = size = expire(heap, size, now[index] + tie)
         else:
-            busy = count_above(heap[:size], now[index] + tie)
+            busy = 0
+            for place in range(size):
+                busy += heap[place] > now[index] + tie
         if busy < len(heap):
             counts[busy] += 1
         if busy == size and size < len(heap):
