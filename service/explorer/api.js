@@ -13,7 +13,13 @@ export function route(path) {
   const operation = schema.paths[path]?.post;
   if (!operation) return undefined;
   const { schema: request, example } = json(operation.requestBody);
-  return { ...operation, path, example, request: resolve(request), result: resolve(json(operation.responses[200]).schema) };
+  return {
+    ...operation,
+    path,
+    example,
+    request: resolve(request),
+    result: resolve(json(operation.responses[200]).schema),
+  };
 }
 
 export const models = Object.keys(schema.paths)

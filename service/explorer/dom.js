@@ -11,7 +11,10 @@ export function element(tag, properties = {}, ...children) {
 }
 
 export function words(name) {
-  const text = name.replaceAll("_", " ").replaceAll(".", ", ").replace(/\b(cv|pmf)\b/, (short) => short.toUpperCase());
+  const text = name
+    .replaceAll("_", " ")
+    .replaceAll(".", ", ")
+    .replace(/\b(cv|pmf)\b/, (short) => short.toUpperCase());
   return text[0].toUpperCase() + text.slice(1);
 }
 

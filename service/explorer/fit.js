@@ -34,7 +34,15 @@ export function fitButton(path, control) {
 function row({ distribution, aic, ks_distance }, bestAic) {
   const { type, samples, ...fields } = distribution;
   const given = Object.entries(fields).filter(([, value]) => value !== null);
-  const text = given.map(([name, value]) => `${name} ${[value].flat().map((each) => rounded(each)).join(", ")}`).join("; ");
+  const text = given
+    .map(
+      ([name, value]) =>
+        `${name} ${[value]
+          .flat()
+          .map((each) => rounded(each))
+          .join(", ")}`,
+    )
+    .join("; ");
   const shorten = (_, value) => (typeof value === "number" ? Number(value.toPrecision(7)) : value);
   const onclick = () => use(JSON.parse(JSON.stringify(distribution, shorten)));
   const cells = [
@@ -54,7 +62,8 @@ form.addEventListener("submit", async (event) => {
   try {
     if (!file) throw { detail: "Choose a file first." };
     const fit = await call(`/v1/fit/csv?${new URLSearchParams(options.read())}`, file);
-    $(".outcome", form).textContent = `${fit.count} values, with mean ${rounded(fit.mean)} and CV ${rounded(fit.cv, 3)}.`;
+    $(".outcome", form).textContent =
+      `${fit.count} values, with mean ${rounded(fit.mean)} and CV ${rounded(fit.cv, 3)}.`;
     showWarnings($(".warnings", form), fit.warnings);
     const heading = element("tr", {}, ...["Law", "Parameters", "AIC", "KS", ""].map((name) => element("th", {}, name)));
     const rows = [...fit.candidates, { distribution: fit.empirical }].map((each) => row(each, fit.candidates[0].aic));

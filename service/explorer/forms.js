@@ -5,7 +5,11 @@ import { element, fill, plain, words } from "./dom.js";
 
 // What is not a number goes to the service as typed, so that its message appears beside the field.
 export const number = (text) => (text.trim() && Number.isFinite(Number(text)) ? Number(text) : text);
-export const numbers = (text) => text.split(/[\s,;]+/).filter(Boolean).map(number);
+export const numbers = (text) =>
+  text
+    .split(/[\s,;]+/)
+    .filter(Boolean)
+    .map(number);
 
 const join = (path, name) => (path ? `${path}.${name}` : name);
 
@@ -17,7 +21,8 @@ export function objectForm(schema, path, extras, node = element("div", { classNa
   node.replaceChildren(...controls.map(([, each]) => each.node));
   return {
     node,
-    read: () => Object.fromEntries(controls.map(([name, each]) => [name, each.read()]).filter(([, v]) => v !== undefined)),
+    read: () =>
+      Object.fromEntries(controls.map(([name, each]) => [name, each.read()]).filter(([, v]) => v !== undefined)),
     write: (value) => controls.forEach(([name, each]) => each.write(value[name])),
   };
 }
@@ -46,7 +51,11 @@ function control(field, path, title, extras) {
   const hint = plain(schema.description);
   const className = schema.type === "array" ? "field wide" : "field";
   input.name = path;
-  return { node: element("label", { className, path, title: hint }, title, input, element("small", {}, hint)), read, write };
+  return {
+    node: element("label", { className, path, title: hint }, title, input, element("small", {}, hint)),
+    read,
+    write,
+  };
 }
 
 function choiceControl(schema, path, title, optional, extras) {
@@ -80,7 +89,15 @@ function choiceControl(schema, path, title, optional, extras) {
 function startingValues(variant, mean) {
   const times = [0.5 * mean, 1.5 * mean];
   const parts = times.map((time) => ({ type: "exponential", mean: time }));
-  const usual = { mean, low: 0, high: 2 * mean, samples: times, means: times, probabilities: [0.5, 0.5], components: parts };
+  const usual = {
+    mean,
+    low: 0,
+    high: 2 * mean,
+    samples: times,
+    means: times,
+    probabilities: [0.5, 0.5],
+    components: parts,
+  };
   const fields = Object.entries(variant?.properties ?? {}).filter(([name]) => name !== "type");
   return Object.fromEntries(fields.map(([name, field]) => [name, field.examples?.[0] ?? usual[name]]));
 }
@@ -103,7 +120,10 @@ function partsControl(item, path) {
       part.write(value);
       return part;
     });
-    node.replaceChildren(...parts.map((part) => part.node), button("Add a component", (all) => [...all, undefined]));
+    node.replaceChildren(
+      ...parts.map((part) => part.node),
+      button("Add a component", (all) => [...all, undefined]),
+    );
   }
   return { node, read, write };
 }

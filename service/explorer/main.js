@@ -74,7 +74,10 @@ function moreTimes(times) {
 
 async function solve() {
   const [mine, body] = [edition, request.read()];
-  const outcome = await call(model.path, body).then((exact) => ({ exact }), (problem) => ({ problem }));
+  const outcome = await call(model.path, body).then(
+    (exact) => ({ exact }),
+    (problem) => ({ problem }),
+  );
   if (outcome.exact && body.times) {
     outcome.smooth = await call(model.path, { ...body, times: moreTimes(body.times) }).catch(() => undefined);
   }
@@ -161,18 +164,27 @@ onSubmit("sweep", async (path, body) => {
   const { points } = await call(path, body);
   const [solved, failed] = [points.filter((point) => point.result), points.filter((point) => point.error)];
   return () => {
-    const [x, y] = [solved.map((point) => point.value), solved.map((point) => follow(point.result, sweep.metric.value))];
+    const [x, y] = [
+      solved.map((point) => point.value),
+      solved.map((point) => follow(point.result, sweep.metric.value)),
+    ];
     clearCharts($("#sweep-chart"));
     const axes = { x: words(body.vary), logX: spansDecades(x), logY: spansDecades(y) };
-    if (x.length) chart($("#sweep-chart"), sweep.metric.selectedOptions[0].text, [line(x, y, "Exact", 0, "lines+markers")], axes);
-    return failed.length ? `No answer at ${failed.map((point) => point.value).join(", ")}. ${failed[0].error.detail}` : "";
+    if (x.length)
+      chart($("#sweep-chart"), sweep.metric.selectedOptions[0].text, [line(x, y, "Exact", 0, "lines+markers")], axes);
+    return failed.length
+      ? `No answer at ${failed.map((point) => point.value).join(", ")}. ${failed[0].error.detail}`
+      : "";
   };
 });
 
 for (const button of document.querySelectorAll("[data-curl]")) {
   button.addEventListener("click", async () => {
     const command = asCurl(pathOf(button.dataset.curl), bodies[button.dataset.curl]());
-    const copied = await navigator.clipboard?.writeText(command).then(() => true, () => false);
+    const copied = await navigator.clipboard?.writeText(command).then(
+      () => true,
+      () => false,
+    );
     $("#curl h2").textContent = copied ? "Copied to the clipboard" : "Copy this command";
     $("#curl pre").textContent = command;
     $("#curl").showModal();
@@ -187,5 +199,8 @@ $("#cancel").addEventListener("click", cancelJob);
 $("#model").addEventListener("change", () => (location.hash = $("#model").value));
 addEventListener("hashchange", chooseModel);
 
-fill($("#model"), models.map((each) => [each.tags[0], each.summary]));
+fill(
+  $("#model"),
+  models.map((each) => [each.tags[0], each.summary]),
+);
 chooseModel();

@@ -19,7 +19,9 @@ export function survey(value, path = "", found = { numbers: [], points: [], curv
     found.numbers.push([path, words(path.replace(/\.(\d+)$/, (_, index) => ` ${Number(index) + 1}`))]);
   } else if (isCurve(value)) {
     found.curves.push(path);
-    value.forEach((point, i) => found.points.push([`${path}.${i}.${heightName(point)}`, `${words(path)} at ${point.time}`]));
+    value.forEach((point, i) =>
+      found.points.push([`${path}.${i}.${heightName(point)}`, `${words(path)} at ${point.time}`]),
+    );
   } else if (isPmf(path)) {
     if (value) found.pmfs.push(path);
   } else if (value?.level !== undefined) {
@@ -37,7 +39,10 @@ export function chart(parent, title, traces, { x, logX, logY }) {
   parent.append(element("figure", {}, element("figcaption", {}, title), plot));
   const style = { gridcolor: "#e8eeee", zeroline: false, exponentformat: "power", automargin: true, fixedrange: true };
   const axis = (log, name) => {
-    const decades = traces.flatMap((trace) => trace[name]).filter((value) => value > 0).map(Math.log10);
+    const decades = traces
+      .flatMap((trace) => trace[name])
+      .filter((value) => value > 0)
+      .map(Math.log10);
     const span = Math.max(...decades) - Math.min(...decades);
     return { ...style, type: log ? "log" : "linear", dtick: log && span > 1.2 ? Math.ceil(span / 6) : undefined };
   };
@@ -51,7 +56,9 @@ export function chart(parent, title, traces, { x, logX, logY }) {
     legend: { orientation: "h", y: 1, yanchor: "bottom", x: 0 },
   };
   // Drawn once all figures are in place, when each has its final width.
-  queueMicrotask(() => plot.isConnected && Plotly.newPlot(plot, traces, layout, { displayModeBar: false, responsive: true }));
+  queueMicrotask(
+    () => plot.isConnected && Plotly.newPlot(plot, traces, layout, { displayModeBar: false, responsive: true }),
+  );
 }
 
 export function clearCharts(parent) {
@@ -59,7 +66,13 @@ export function clearCharts(parent) {
   parent.replaceChildren();
 }
 
-export const line = (x, y, name, index = 0, mode = "lines") => ({ x, y, name, mode, line: { color: COLORS[index % COLORS.length], width: 2.5 } });
+export const line = (x, y, name, index = 0, mode = "lines") => ({
+  x,
+  y,
+  name,
+  mode,
+  line: { color: COLORS[index % COLORS.length], width: 2.5 },
+});
 
 function intervals(x, estimates, showlegend = true) {
   const error_y = {
@@ -69,7 +82,16 @@ function intervals(x, estimates, showlegend = true) {
     width: 4,
   };
   const y = estimates.map((each) => each.estimate);
-  return { x, y, error_y, name: "Simulated", mode: "markers", marker: { color: SIMULATED, size: 6 }, showlegend, legendrank: 2000 };
+  return {
+    x,
+    y,
+    error_y,
+    name: "Simulated",
+    mode: "markers",
+    marker: { color: SIMULATED, size: 6 },
+    showlegend,
+    legendrank: 2000,
+  };
 }
 
 export const spansDecades = (values) => Math.min(...values) > 0 && Math.max(...values) > 200 * Math.min(...values);
@@ -78,12 +100,17 @@ function drawCurves(parent, paths, exact, simulated) {
   // A limit shares a chart with its exact counterpart, and the rules of one quantity with each other.
   const groups = Map.groupBy(paths, (path) => path.split(".")[0].replace(/^exact_/, ""));
   for (const [name, members] of groups) {
-    const traces = members.flatMap((path, index) => {
-      const [points, estimated] = [follow(exact, path), follow(simulated, path)];
-      const columns = (curve) => [curve.map((point) => point.time), curve.map((point) => point[heightName(point)])];
-      const label = members.length > 1 ? words(path.split(".").pop()) : "Exact";
-      return [points && line(...columns(points), label, index), estimated && intervals(...columns(estimated), index === 0)];
-    }).filter(Boolean);
+    const traces = members
+      .flatMap((path, index) => {
+        const [points, estimated] = [follow(exact, path), follow(simulated, path)];
+        const columns = (curve) => [curve.map((point) => point.time), curve.map((point) => point[heightName(point)])];
+        const label = members.length > 1 ? words(path.split(".").pop()) : "Exact";
+        return [
+          points && line(...columns(points), label, index),
+          estimated && intervals(...columns(estimated), index === 0),
+        ];
+      })
+      .filter(Boolean);
     chart(parent, words(name), traces, { x: "Time", logY: name.endsWith("tail"), logX: spansDecades(traces[0].x) });
   }
 }
@@ -94,7 +121,13 @@ function drawPmf(parent, path, exact, simulated) {
   const tallest = heights.reduce((a, b) => Math.max(a, b));
   const counts = [...heights.keys()].slice(0, heights.findLastIndex((height) => height > tallest / 500) + 1);
   if (!counts.length) return;
-  const bars = chances && { x: counts, y: chances.slice(0, counts.length), type: "bar", name: "Exact", marker: { color: "#79b3b0" } };
+  const bars = chances && {
+    x: counts,
+    y: chances.slice(0, counts.length),
+    type: "bar",
+    name: "Exact",
+    marker: { color: "#79b3b0" },
+  };
   const traces = [bars, estimated && intervals(counts, estimated.slice(0, counts.length))];
   chart(parent, words(path), traces.filter(Boolean), { x: "Count" });
 }
@@ -106,7 +139,8 @@ function tile(path, label, exact, simulated, schema) {
     { title: plain(schema.properties[path.split(".")[0]]?.description), path },
     element("dt", {}, label),
     element("dd", {}, rounded(value ?? estimated.estimate ?? estimated)),
-    isEstimate(estimated) && element("dd", { className: "interval" }, `sim. ${rounded(estimated.low)} to ${rounded(estimated.high)}`),
+    isEstimate(estimated) &&
+      element("dd", { className: "interval" }, `sim. ${rounded(estimated.low)} to ${rounded(estimated.high)}`),
   );
 }
 
@@ -119,16 +153,29 @@ export function showResult({ exact, smooth, simulated }, schema) {
   const results = [exact, simulated].filter(Boolean);
   const surveys = results.map((result) => survey(result));
   const all = (kind) => surveys.flatMap((each) => each[kind]);
-  const numbers = new Map([...all("numbers"), ...surveys.flatMap((each) => each.points.slice(0, 1).filter(([path]) => !path.includes("tail")))]);
+  const numbers = new Map([
+    ...all("numbers"),
+    ...surveys.flatMap((each) => each.points.slice(0, 1).filter(([path]) => !path.includes("tail"))),
+  ]);
   const shown = [...numbers].filter(([path]) => !path.startsWith("log10_"));
   $("#numbers").replaceChildren(...shown.map(([path, label]) => tile(path, label, exact, simulated, schema)));
   // What was not asked for is simply absent here, so its notice would be noise.
-  showWarnings($("#warnings"), results.flatMap((result) => result.warnings).filter((each) => each.code !== "not_available"));
+  showWarnings(
+    $("#warnings"),
+    results.flatMap((result) => result.warnings).filter((each) => each.code !== "not_available"),
+  );
   const accuracy = results[0]?.accuracy;
-  $("#accuracy").textContent = accuracy ? `${accuracy.method}, relative error ${accuracy.relative_error.toExponential(0)}` : "";
+  $("#accuracy").textContent = accuracy
+    ? `${accuracy.method}, relative error ${accuracy.relative_error.toExponential(0)}`
+    : "";
   // A curve of bare values is an asymptotic series, which would swamp any axis.
   const heightOf = (path) => heightName((follow(exact, path) ?? follow(simulated, path))[0]);
   clearCharts($("#charts"));
-  drawCurves($("#charts"), [...new Set(all("curves"))].filter((path) => heightOf(path) !== "value"), smooth ?? exact, simulated);
+  drawCurves(
+    $("#charts"),
+    [...new Set(all("curves"))].filter((path) => heightOf(path) !== "value"),
+    smooth ?? exact,
+    simulated,
+  );
   for (const path of new Set(all("pmfs"))) drawPmf($("#charts"), path, exact, simulated);
 }

@@ -9,7 +9,7 @@ from solvers.distributions import Distribution
 from solvers.numerics.arrays import Array
 from solvers.numerics.jit import exact_kernel
 from solvers.results import Notices, checked_levels, checked_times
-from solvers.simulation.base import Plan, Simulator, Streams, Tallies, warn_of_infinite_variance
+from solvers.simulation.base import BLOCK, Plan, Simulator, Streams, Tallies, warn_of_infinite_variance
 from solvers.simulation.estimates import Estimator
 from solvers.simulation.kernels import Exceedances, count_above
 from solvers.simulation.quantiles import Histogram
@@ -36,7 +36,8 @@ class WaitingTimeSimulator(Simulator):
         require_stable(self.load)
         self._tail = Exceedances(checked_times(times), self.tie)
         self._histogram = Histogram(checked_levels(quantiles), service.mean, jumps=self.tie > 0)
-        self._conditional = interarrival.is_exponential and service.decay_rate == 0
+        # Nearer load 1 a single sum would be more work than a block of customers.
+        self._conditional = interarrival.is_exponential and service.decay_rate == 0 and (1 - self.load) * BLOCK > 1
         self._sums_only = self._conditional and service.tail_index < np.inf
         self.memory = (
             1 / (1 - self.load) if self._sums_only else 1 + self.variability * self.load / (1 - self.load) ** 2
@@ -64,13 +65,7 @@ class WaitingTimeSimulator(Simulator):
         service, times = self.service, self._tail.times
         terms = rng.geometric(1 - self.load, max(round(count * (1 - self.load)), 1))
         sums, largest, last = np.zeros((3, len(terms)))
-        if len(terms) > 1:
-            _fold(self._residuals(rng, int(terms.sum())), terms, sums, largest, last)
-        else:  # so near load 1 that one sum may not fit in memory
-            for start in range(0, int(terms[0]), count):
-                part = self._residuals(rng, min(count, int(terms[0]) - start))
-                sums += last + part[:-1].sum()
-                largest[0], last[0] = max(largest[0], last[0], part[:-1].max(initial=0.0)), part[-1]
+        _fold(self._residuals(rng, int(terms.sum())), terms, sums, largest, last)
         used = max(len(terms) // (1 + len(times) // 8), 1)  # a long curve must not multiply the work
         beyond = service.excess(np.maximum(largest[:used], times[:, None] - sums[:used]))
         tallies["conditional"][:] += self.load / service.mean * (beyond * terms[:used]).sum(axis=1)

@@ -21,7 +21,9 @@ const sized = await client.POST("/v1/multi-server/size", {
 const refused = await client.POST("/v1/multi-server", { body: { ...base, servers: 3 } });
 const code: components["schemas"]["ProblemCode"] | undefined = refused.error?.code;
 
-const ticket = await client.POST("/v1/multi-server/simulate/jobs", { body: { ...base, simulation: { ...simulation, seed: 5 } } });
+const ticket = await client.POST("/v1/multi-server/simulate/jobs", {
+  body: { ...base, simulation: { ...simulation, seed: 5 } },
+});
 let job: components["schemas"]["Job"];
 do {
   await new Promise((wake) => setTimeout(wake, 50));

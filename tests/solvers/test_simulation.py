@@ -139,6 +139,7 @@ def test_warnings():
     assert codes(simulate(WaitingTimeSimulator, POISSON, Exponential(0.8), times=[5], quantiles=[0.99])) == set()
     assert "run_too_short" in codes(simulate(WaitingTimeSimulator, POISSON, Exponential(0.999)))
     assert "run_too_short" in codes(simulate(MultiServerSimulator, POISSON, Exponential(9e5), 10**6))
+    assert "run_too_short" in codes(simulate(WaitingTimeSimulator, POISSON, Pareto(1.5, 1 - 1e-14), times=[1]))
     assert "infinite_variance" in codes(simulate(WaitingTimeSimulator, Erlang(2, 1), Pareto(3.5, 0.5)))
     assert "infinite_variance" in codes(simulate(FiniteBufferSimulator, POISSON, Pareto(1.5, 0.5), 5))
     heavy = simulate(GatedSimulator, POISSON, Pareto(1.8, 0.5))

@@ -1,0 +1,16 @@
+"""Released names may be added to, and never taken away."""
+
+import solvers
+from solvers import distributions
+
+SOLVERS = """Balking Groups InvalidInput Length LimitExceeded MaxSojourn MaxWait NoExactMethod NotConverged Refusal
+Unstable erlang_b erlang_c fit_samples schedule_admission solve_admission solve_displacement solve_finite_buffer
+solve_gated solve_gated_synchronized solve_heavy_traffic solve_multi_server solve_refusals solve_waiting_time"""
+DISTRIBUTIONS = """Deterministic Distribution Empirical Erlang Exponential Gamma Hyperexponential Lognormal Lomax
+Mixture Pareto Uniform Weibull"""
+
+
+def test_the_public_names():
+    for module, names in ((solvers, SOLVERS), (distributions, DISTRIBUTIONS)):
+        assert sorted(module.__all__) == names.split()
+        assert all(hasattr(module, name) for name in module.__all__)
