@@ -3,16 +3,21 @@ BIN := .venv/bin
 LOCK := $(BIN)/uv pip compile --quiet --universal --generate-hashes --python-version 3.11 --no-header \
 	pyproject.toml requirements/build.in
 
-.PHONY: run test bench lint format schema lock
+.PHONY: run test bench kernels lint format schema lock
 
 run: .venv/runtime.installed
 	$(BIN)/sojourn serve $(ARGS)
 
-test: lint
+# Kernels compile once here, beside the linters, and not in every process that the tests start.
+test: .venv/dev.installed
+	$(MAKE) --no-print-directory -j2 kernels lint
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
 bench: .venv/bench.installed
 	$(BIN)/python -m benchmarks $(ARGS)
+
+kernels: .venv/dev.installed
+	$(BIN)/python -c "from service.warmup import compile_kernels; compile_kernels()"
 
 lint: .venv/dev.installed
 	$(BIN)/ruff check .

@@ -1,7 +1,6 @@
 """Error estimates: compute twice, the second time more finely, and compare every number."""
 
 import math
-import time
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, TypeVar
 
@@ -9,6 +8,7 @@ import numpy as np
 
 from solvers.errors import NotConverged
 from solvers.numerics.arrays import EPSILON
+from solvers.numerics.jit import working_time
 from solvers.results import Accuracy, Notices
 
 Level = TypeVar("Level")
@@ -52,8 +52,8 @@ def _list_gap(old: Any, new: Any) -> float:
 
 
 def _good_enough(tolerance: float) -> Callable[[float], bool]:
-    deadline = time.thread_time() + PATIENCE
-    return lambda error: error <= (tolerance if time.thread_time() < deadline else max(tolerance, WORST_ACCEPTED))
+    deadline = working_time() + PATIENCE
+    return lambda error: error <= (tolerance if working_time() < deadline else max(tolerance, WORST_ACCEPTED))
 
 
 def refine(

@@ -1,9 +1,12 @@
 """How kernels are compiled: by Numba, cached on disk, and releasing the GIL."""
 
+import threading
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,3 +27,28 @@ def kernel(function: Function) -> Function:
 def exact_kernel(function: Function) -> Function:
     """Arithmetic as written, so that every processor gives the same bits."""
     return _compile(function)
+
+
+class _Compiling(threading.local):
+    depth, since, total = 0, 0.0, 0.0
+
+
+class _CompileTimer(event.Listener):  # type: ignore[misc]
+    def on_start(self, _: object) -> None:
+        if not _compiling.depth:
+            _compiling.since = time.thread_time()
+        _compiling.depth += 1
+
+    def on_end(self, _: object) -> None:
+        _compiling.depth -= 1
+        if not _compiling.depth:
+            _compiling.total += time.thread_time() - _compiling.since
+
+
+_compiling = _Compiling()
+event.register("numba:compiler_lock", _CompileTimer())
+
+
+def working_time() -> float:
+    """This thread's processor seconds, less those spent compiling, so that a first call is not cut short."""
+    return time.thread_time() - _compiling.total

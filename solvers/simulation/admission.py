@@ -36,7 +36,7 @@ class AdmissionSimulator(Simulator):
         self.memory = 1 + self.load * (1 + self.variability) / 2
 
     def start(self, streams: Streams, tallies: Tallies) -> Callable[[int], None]:
-        size = int(min(max(self.arrivals(0) / 50, 5_000, 200 * math.sqrt(self.load)), 500_000))
+        size = int(max(min(self.arrivals(0) / 20, 20_000), 5_000, min(200 * math.sqrt(self.load), 200_000)))
         gaps, services = self.interarrival.sample(streams[2], 2 * size), self.service.sample(streams[3], size)
         threshold = _tune(np.cumsum(gaps), services, self.tie)
         state, past = np.zeros(10), self.interarrival.sample(streams[2], self._length)

@@ -20,7 +20,7 @@ from solvers.waiting.law import Question, WaitLaw
 from solvers.waiting.service_tail import Level
 from solvers.waiting.wiener_hopf import WienerHopf
 
-POISSON_LEVELS = (Level(10, 2e-6, 96), Level(11, 5e-7, 160), Level(15, 1e-10, 400))
+POISSON_LEVELS = (Level(10, 2e-6, 96), Level(11, 5e-7, 160), Level(13, 5e-9, 200), Level(15, 1e-10, 400))
 GENERAL_LEVELS = (Level(9, 3e-7, 32), Level(11, 2e-8, 48), Level(14, 1e-10, 160))
 
 

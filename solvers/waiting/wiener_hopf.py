@@ -4,13 +4,13 @@ The ladder tails solve H̄₊ = U₋ ⋆ P(Y − X > ·) and H̄₋ = U₊ ⋆ P
 """
 
 import math
-import time
 
 import numpy as np
 
 from solvers.errors import NotConverged
 from solvers.numerics.arrays import Array, thinned
 from solvers.numerics.convergence import PATIENCE
+from solvers.numerics.jit import working_time
 from solvers.numerics.piecewise import Piecewise
 from solvers.numerics.quadrature import edges_between
 from solvers.numerics.volterra import Steps
@@ -28,11 +28,11 @@ class WienerHopf:
     def __init__(self, question: Question) -> None:
         self._question = question
         self._falls: tuple[Piecewise, float] | None = None  # the tail of an idle period, and its mean
-        self._start = time.thread_time()
+        self._start = working_time()
         self.residual = 0.0
 
     def wait(self, level: Level) -> WaitLaw:
-        if time.thread_time() > self._start + 2.5 * PATIENCE:
+        if working_time() > self._start + 2.5 * PATIENCE:
             raise NotConverged("These tails span too many decades to follow in time.")
         question, service = self._question, self._question.service
         self._level, self._steps = level, Increments(question, level)
@@ -50,14 +50,14 @@ class WienerHopf:
 
     def _iterate(self) -> float:
         """Returns the change still to come, taking the changes to shrink geometrically."""
-        self._falls, deadline = self._falls or self._descend(None), time.thread_time() + PATIENCE / 2
+        self._falls, deadline = self._falls or self._descend(None), working_time() + PATIENCE / 2
         change = math.inf
         for _ in range(MOST_ROUNDS):
             rises, before, previous = self._ascend(self._steps.near), self._falls, change
             self._falls = self._descend(rises)
             shapes = self._falls[0](before[0].edges) - before[0](before[0].edges)
             change = max(abs(self._falls[1] / before[1] - 1), float(np.abs(shapes).mean()))
-            if change < self._level.tolerance or time.thread_time() > deadline:
+            if change < self._level.tolerance or working_time() > deadline:
                 break
         return change / (1 - min(change / previous, 0.95))
 

@@ -11,6 +11,8 @@ from tests.support.processes import Server
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the caps are set through Linux's prlimit")
 CASES = {name: (route, body) for name, route, body in cases()}
+QUICK = ["buffer, heavy tail", "buffer, samples", "admission, heavy", "displacement, M/G", "synchronized", "wait, M/G"]
+QUICK += ["wait, samples", "M/M/c/K", "GI/M/c", "schedule", "fit"]
 
 
 @pytest.fixture(scope="module")
@@ -22,7 +24,9 @@ def capped():
         yield service
 
 
-@pytest.mark.parametrize("name", CASES)
+@pytest.mark.parametrize(
+    "name", [name if name in QUICK else pytest.param(name, marks=pytest.mark.slow) for name in CASES]
+)
 def test_a_request_at_the_limits_is_answered(capped, name):
     route, body = CASES[name]
     response = capped.post(f"/v1/{route}", json=body, timeout=60)

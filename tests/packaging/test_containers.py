@@ -27,6 +27,14 @@ def test_the_dockerfile_passes_hadolint_and_drops_root():
     assert [rest for verb, rest in instructions() if verb == "USER"] == ["10001"]
 
 
+def test_everything_copied_exists_and_is_let_into_the_build():
+    allowed = {line[1:] for line in (ROOT / ".dockerignore").read_text().splitlines() if line.startswith("!")}
+    copies = [rest.split()[:-1] for verb, rest in instructions() if verb == "COPY" and not rest.startswith("--from")]
+    sources = {source for copy in copies for source in copy}
+    assert sources == allowed
+    assert all((ROOT / source).exists() for source in sources)
+
+
 def test_compose_is_valid_and_keeps_redis_private():
     output = subprocess.check_output([TOOLS / "docker-compose", "config", "--format", "json"], cwd=ROOT)
     services = json.loads(output)["services"]
@@ -48,7 +56,6 @@ def test_composes_redis_settings_are_persistent_and_spare_keys_that_never_expire
 def replay(root):
     """Run the build with the image's folders moved under `root`. Returns its variables and its last lines."""
     variables, last = environment() | {"PIP_NO_COMPILE": "0"}, {}  # to pip, 0 here means "do not compile"
-    allowed = {line[1:] for line in (ROOT / ".dockerignore").read_text().splitlines() if line.startswith("!")}
     for verb, text in instructions():
         last[verb] = rest = re.sub(r"(/opt/sojourn|/home/sojourn|/src)\b", rf"{root}\1", text)
         if verb == "WORKDIR":
@@ -61,7 +68,6 @@ def replay(root):
             shutil.rmtree(root / "src")  # the second stage has no source tree
         elif verb == "COPY":
             *sources, target = rest.split()
-            assert allowed.issuperset(sources)
             (folder / target).mkdir(exist_ok=True)
             for source in sources:
                 if (ROOT / source).is_dir():
@@ -75,6 +81,7 @@ def replay(root):
     return variables, last
 
 
+@pytest.mark.slow
 def test_the_dockerfile_replayed_gives_a_healthy_service(tmp_path):
     variables, last = replay(tmp_path)
     assert json.loads(last["CMD"])[:2] == ["sojourn", "serve"]
