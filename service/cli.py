@@ -45,19 +45,19 @@ def _settings() -> Settings:
 
 
 def main() -> None:
-    options = _parser().parse_args()
+    options, settings = _parser().parse_args(), _settings()
     # Requests run side by side, so BLAS threads would only fight them. NumPy reads this as it loads,
     # which is why the imports below come late.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     if options.command == "openapi":
         from service.app import create_app
 
-        print(json.dumps(create_app(_settings()).openapi(), indent=2))
+        print(json.dumps(create_app(settings).openapi(), indent=2))
     elif options.command == "worker":
         from service.server import work
 
-        work(_settings())
+        work(settings)
     else:
         from service.server import serve
 
-        serve(_settings(), options.host, options.port, options.workers)
+        serve(settings, options.host, options.port, options.workers)

@@ -55,7 +55,7 @@ def test_composes_redis_settings_are_persistent_and_spare_keys_that_never_expire
 
 def replay(root):
     """Run the build with the image's folders moved under `root`. Returns its variables and its last lines."""
-    variables, last = environment() | {"PIP_NO_COMPILE": "0"}, {}  # to pip, 0 here means "do not compile"
+    variables, last = environment(), {}
     for verb, text in instructions():
         last[verb] = rest = re.sub(r"(/opt/sojourn|/home/sojourn|/src)\b", rf"{root}\1", text)
         if verb == "WORKDIR":
