@@ -27,7 +27,8 @@ def tail_edges(law: Distribution, end: float, level: Level) -> Array:
     marks = law.isf(np.exp(-np.arange(3.0, deepest, 4.0))) if law.tail_index > 4 else np.empty(0)
     lower = law.quantile([1e-10, 1e-5, 1e-2, 0.5])
     lower = lower[lower > max(body, 1.01 * law.low)]
-    return edges_between(0.0, end, main_kinks(law, level.kinks), geometric(body, end, 0.9), marks, near, lower)
+    step = 0.6 if 2 < law.tail_index < math.inf else 0.9  # a steeper power needs narrower panels
+    return edges_between(0.0, end, main_kinks(law, level.kinks), geometric(body, end, step), marks, near, lower)
 
 
 def main_kinks(law: Distribution, most: int) -> Array:
