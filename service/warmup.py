@@ -1,10 +1,7 @@
 """Compiling every kernel before a caller has to wait for it."""
 
-import ctypes
-import gc
 import threading
 from concurrent.futures import Future
-from contextlib import suppress
 from functools import cache
 
 from service.catalogue import MODELS
@@ -32,13 +29,6 @@ def compile_kernels() -> None:
         RefusalsSimulator(smooth, smooth, BRIEF, rule).run()
 
 
-def _release_memory() -> None:
-    """Compiling leaves tens of megabytes that glibc keeps unless asked."""
-    gc.collect()
-    with suppress(AttributeError, OSError, TypeError):
-        ctypes.CDLL(None).malloc_trim(0)
-
-
 @cache
 def warm_up() -> Future[None]:
     """Compile once a process, in a thread that does not hold up a shutdown."""
@@ -51,7 +41,6 @@ def warm_up() -> Future[None]:
         except Exception as error:
             done.set_exception(error)
         else:
-            _release_memory()
             done.set_result(None)
 
     threading.Thread(target=run, name="warm-up", daemon=True).start()
