@@ -14,8 +14,8 @@ from fastapi import FastAPI
 
 from benchmarks.measure import Row, duration, rate, seconds
 from benchmarks.servers import SOJOURN, Api, running, serving
+from service.cache.embedded import embedded_store, server_binary
 from service.catalogue import MODELS
-from service.embedded import embedded_store, server_binary
 
 EMPTY = [sys.executable, "-m", "uvicorn", "benchmarks.http_service:empty", "--no-access-log"]
 BUFFER = {

@@ -7,13 +7,15 @@ import numpy as np
 from benchmarks.measure import Row, rate, seconds
 from solvers import Balking, Groups, Length, MaxSojourn, MaxWait
 from solvers.distributions import Exponential
-from solvers.simulation.admission import AdmissionSimulator
+from solvers.models.admission.simulate import AdmissionSimulator
+from solvers.models.displacement.simulate import DisplacementSimulator
+from solvers.models.finite_buffer.simulate import FiniteBufferSimulator
+from solvers.models.gated.simulate import GatedSimulator
+from solvers.models.gated_synchronized.simulate import GatedSynchronizedSimulator
+from solvers.models.multi_server.simulate import MultiServerSimulator
+from solvers.models.refusals.simulate import RefusalsSimulator
+from solvers.models.waiting_time.simulate import WaitingTimeSimulator
 from solvers.simulation.base import BLOCK, Plan, Simulator
-from solvers.simulation.displacement import DisplacementSimulator
-from solvers.simulation.gated import GatedSimulator, GatedSynchronizedSimulator
-from solvers.simulation.multi_server import MultiServerSimulator
-from solvers.simulation.refusals import FiniteBufferSimulator, RefusalsSimulator
-from solvers.simulation.waiting import WaitingTimeSimulator
 
 PLAN = Plan(customers=10_000_000)
 ONE, TEN = (Exponential(1), Exponential(0.8), PLAN), (Exponential(1), Exponential(8), PLAN)

@@ -5,6 +5,12 @@ from schemas.distributions import Distribution
 
 
 class ModelRequest(Input):
+    """Base of every model's request."""
+
+
+class StreamRequest(ModelRequest):
+    """Base of the models with one stream of arrivals and one service law."""
+
     interarrival: Distribution
     """The time between arrivals."""
     service: Distribution

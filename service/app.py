@@ -10,12 +10,13 @@ from fastapi.exceptions import RequestValidationError
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
 
-from service import openapi
 from service.cache.shortcut import Shortcut
+from service.cache.version import RELEASE
 from service.catalogue import MODELS
-from service.engine import Engine
-from service.middleware import ApiKeys, BodyBudget, RequestContext
-from service.problems import ApiError, answer_refusal
+from service.compute.engine import Engine
+from service.http import openapi
+from service.http.middleware import ApiKeys, BodyBudget, RequestContext
+from service.http.problems import ApiError, answer_refusal
 from service.routes.explorer import add_explorer
 from service.routes.fit import add_fit
 from service.routes.jobs import add_jobs, add_submit
@@ -25,7 +26,6 @@ from service.routes.schedule import add_schedule
 from service.routes.simulate import add_simulate
 from service.routes.solve import add_solve
 from service.settings import Settings
-from service.version import RELEASE
 from solvers import Refusal
 
 

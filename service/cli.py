@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 from pydantic import ValidationError
 
+from service.cache.version import RELEASE
 from service.settings import Settings
-from service.version import RELEASE
 
 
 def _between(least: int, most: int) -> Callable[[str], int]:
@@ -54,10 +54,10 @@ def main() -> None:
 
         print(json.dumps(create_app(settings).openapi(), indent=2))
     elif options.command == "worker":
-        from service.server import work
+        from service.http.server import work
 
         work(settings)
     else:
-        from service.server import serve
+        from service.http.server import serve
 
         serve(settings, options.host, options.port, options.workers)

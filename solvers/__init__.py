@@ -3,20 +3,20 @@
 The public surface is `__all__` here and in `solvers.distributions`, and the fields of the results.
 """
 
-from solvers.admission.schedule import schedule_admission
-from solvers.admission.solve import solve_admission
-from solvers.displacement.solve import solve_displacement
-from solvers.errors import InvalidInput, LimitExceeded, NoExactMethod, NotConverged, Refusal, Unstable
-from solvers.finite_buffer import solve_finite_buffer
+from solvers.core.errors import InvalidInput, LimitExceeded, NoExactMethod, NotConverged, Refusal, Unstable
 from solvers.fitting.fit import fit_samples
-from solvers.gated.poisson import solve_gated
-from solvers.gated.synchronized import solve_gated_synchronized
-from solvers.heavy_traffic import solve_heavy_traffic
-from solvers.multi_server.erlang import erlang_b, erlang_c
-from solvers.multi_server.solve import solve_multi_server
-from solvers.refusals.exact import solve_refusals
-from solvers.refusals.rules import Balking, Groups, Length, MaxSojourn, MaxWait
-from solvers.waiting.solve import solve_waiting_time
+from solvers.models.admission.schedule import schedule_admission
+from solvers.models.admission.solve import solve_admission
+from solvers.models.displacement.solve import solve_displacement
+from solvers.models.finite_buffer.solve import solve_finite_buffer
+from solvers.models.gated.solve import solve_gated
+from solvers.models.gated_synchronized.solve import solve_gated_synchronized
+from solvers.models.heavy_traffic.solve import solve_heavy_traffic
+from solvers.models.multi_server.erlang import erlang_b, erlang_c
+from solvers.models.multi_server.solve import solve_multi_server
+from solvers.models.refusals.rules import Balking, Groups, Length, MaxSojourn, MaxWait
+from solvers.models.refusals.solve import solve_refusals
+from solvers.models.waiting_time.solve import solve_waiting_time
 
 __all__ = [
     "Balking",

@@ -8,9 +8,9 @@ from dataclasses import dataclass
 from cachetools import TTLCache
 from pydantic import BaseModel
 
-from service import metrics
 from service.cache.shared import SharedCache
-from service.version import solver_version
+from service.cache.version import solver_version
+from service.http import metrics
 
 ENTRY_OVERHEAD = 400  # bytes of key and bookkeeping
 

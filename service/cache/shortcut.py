@@ -5,7 +5,7 @@ from typing import Any
 from cachetools import LRUCache
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from service import metrics
+from service.http import metrics
 
 LONGEST = 2_048  # bytes of body
 HEADERS = [(b"content-type", b"application/json"), (b"cache-status", b"sojourn; hit")]

@@ -16,14 +16,14 @@ from schemas.common import ModelRequest
 from schemas.problem import ProblemCode
 from service.cache.layered import cache_key
 from service.cache.shared import entry
+from service.cache.version import solver_version
 from service.catalogue import BY_NAME
+from service.catalogue.model import Model
+from service.compute.warmup import warm_up
+from service.http.problems import problem, problem_of
 from service.jobs.queue import ACTOR, QUEUE, JobQueue
 from service.jobs.records import LEASE, Task, connect
-from service.model import Model
-from service.problems import problem, problem_of
 from service.settings import Settings
-from service.version import solver_version
-from service.warmup import warm_up
 from solvers import Refusal
 from solvers.simulation.base import Simulator
 

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel
 
 from schemas.problem import Problem
-from service.bodies import JsonRoute
+from service.http.bodies import JsonRoute
 
 _MEANINGS = {
     404: "No such job, or it has expired.",

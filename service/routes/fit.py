@@ -7,13 +7,13 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from schemas.fit import CsvOptions, FitRequest, FitResult
-from service.bodies import by_size, read_bytes
 from service.cache.layered import cache_key
-from service.engine import cached_response, engine_of, respond
+from service.compute.engine import cached_response, engine_of, respond
+from service.http.bodies import by_size, read_bytes
 from service.routes.declare import CACHE_STATUS, add_post, problems
 from service.tables.measurements import from_file, from_json
 from solvers import fit_samples
-from solvers.results import Notices
+from solvers.core.results import Notices
 
 SAMPLES = [0.4, 1.1, 1.3, 2.5, 0.2, 3.0, 12.0, 0.9, 1.8, 0.6]
 

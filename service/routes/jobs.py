@@ -10,11 +10,11 @@ from redis.exceptions import RedisError
 from schemas.jobs import JobStatus, JobTicket, job_schema
 from schemas.problem import ProblemCode
 from service.catalogue import MODELS
-from service.engine import engine_of
+from service.catalogue.model import Model
+from service.compute.engine import engine_of
+from service.http.problems import ApiError
 from service.jobs.queue import JobQueue
 from service.jobs.records import Task
-from service.model import Model
-from service.problems import ApiError
 from service.routes.declare import add_post, problems
 
 Value = TypeVar("Value")

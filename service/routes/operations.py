@@ -9,9 +9,9 @@ from redis.exceptions import RedisError
 
 from schemas.operations import Health, Readiness
 from schemas.problem import ProblemCode
-from service.engine import engine_of
-from service.metrics import exposition
-from service.problems import ApiError
+from service.compute.engine import engine_of
+from service.http.metrics import exposition
+from service.http.problems import ApiError
 from service.routes.declare import problems
 
 

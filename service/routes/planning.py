@@ -3,11 +3,11 @@
 from fastapi import APIRouter, Request, Response
 
 from schemas.planning import SizeRequest, SweepRequest, size_schemas, sweep_schemas
-from service.bodies import by_size, while_connected
-from service.engine import cached_response, engine_of, respond
-from service.model import Model
-from service.planning.size import size
-from service.planning.sweep import as_csv, sweep
+from service.catalogue.model import Model
+from service.compute.engine import cached_response, engine_of, respond
+from service.compute.size import size
+from service.compute.sweep import as_csv, sweep
+from service.http.bodies import by_size, while_connected
 from service.routes.declare import CACHE_STATUS, add_post
 
 

@@ -2,8 +2,8 @@
 
 from fastapi import APIRouter, Request, Response
 
-from schemas.admission import ScheduleRequest, ScheduleResult
-from service.engine import respond
+from schemas.models.admission import ScheduleRequest, ScheduleResult
+from service.compute.engine import respond
 from service.routes.declare import add_post
 from solvers import schedule_admission
 

@@ -7,10 +7,10 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 
 from schemas.problem import ProblemCode
-from service.bodies import while_connected
-from service.engine import cached_response, engine_of
-from service.model import Model
-from service.problems import bad_field
+from service.catalogue.model import Model
+from service.compute.engine import cached_response, engine_of
+from service.http.bodies import while_connected
+from service.http.problems import bad_field
 from service.routes.declare import add_post
 
 MOST_CUSTOMERS = 10**8

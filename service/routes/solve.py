@@ -3,8 +3,8 @@
 from fastapi import APIRouter, Request, Response
 
 from schemas.common import ModelRequest
-from service.engine import respond
-from service.model import Model
+from service.catalogue.model import Model
+from service.compute.engine import respond
 from service.routes.declare import add_post
 
 

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from service.problems import ApiError, bad_field, printable
+from service.http.problems import ApiError, bad_field, printable
 
 
 class Cell(NamedTuple):

@@ -3,7 +3,7 @@
 import codecs
 import unicodedata
 
-from service.problems import bad_field
+from service.http.problems import bad_field
 
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -9,11 +9,11 @@ from itertools import islice
 
 from schemas.fit import MOST_MEASUREMENTS
 from schemas.problem import ProblemCode
-from service.problems import bad_field, printable
+from service.http.problems import bad_field, printable
 from service.tables.cells import Cell
 from service.tables.dates import looks_like_date
 from service.tables.decoding import folded
-from solvers.results import Notices
+from solvers.core.results import Notices
 
 DELIMITERS = "\t;,|"
 NO_DELIMITER = "\x1f"

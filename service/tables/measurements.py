@@ -8,7 +8,7 @@ from service.tables.dates import is_compact, looks_like_date, read_dates
 from service.tables.decoding import decode
 from service.tables.layout import read_column
 from service.tables.numbers import CLOCK, is_number, read_numbers
-from solvers.results import Notices
+from solvers.core.results import Notices
 
 
 def from_file(raw: bytes, options: CsvOptions, notices: Notices) -> list[float]:

@@ -4,7 +4,7 @@ import re
 from decimal import Decimal
 
 from service.tables.cells import Cell
-from solvers.results import Notices
+from solvers.core.results import Notices
 
 CLOCK = re.compile(r"(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
 

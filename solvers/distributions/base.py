@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers.errors import InvalidInput
+from solvers.core.errors import InvalidInput
 from solvers.numerics import poisson
 from solvers.numerics.arrays import Array, floats, log, log_sum
 from solvers.numerics.legendre import LANES

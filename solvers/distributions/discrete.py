@@ -5,8 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solvers.core.errors import InvalidInput
 from solvers.distributions.base import DEPTH, GRADING, Distribution, positive
-from solvers.errors import InvalidInput
 from solvers.numerics.arrays import Array, floats, tail_sums
 
 

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solvers.core.errors import InvalidInput
 from solvers.distributions.base import DEPTH, Distribution, PoissonCounts
 from solvers.distributions.gamma import Exponential
-from solvers.errors import InvalidInput
 from solvers.numerics.arrays import Array, floats, log_sum
 from solvers.numerics.bisection import least
 

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from solvers.core.errors import InvalidInput
 from solvers.distributions.base import DEPTH, GRADING, Distribution, depths, positive
-from solvers.errors import InvalidInput
 from solvers.numerics.arrays import Array, floats, log
 
 

@@ -5,8 +5,8 @@ import math
 import numpy as np
 from scipy import stats
 
+from solvers.core.results import Notices
 from solvers.numerics.arrays import Array, floats
-from solvers.results import Notices
 
 
 def lag_one(values: Array) -> float:

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers import distributions
-from solvers.errors import InvalidInput, LimitExceeded
+from solvers.core.errors import InvalidInput, LimitExceeded
+from solvers.core.results import Notice, Notices
 from solvers.fitting.diagnostics import check_assumptions, lag_one, tail_index
 from solvers.fitting.families import FAMILIES
 from solvers.numerics.arrays import EPSILON, Array, floats
-from solvers.results import Notice, Notices
 
 EMPIRICAL_SIZE = 1_000
 

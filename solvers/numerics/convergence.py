@@ -6,10 +6,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from solvers.errors import NotConverged
+from solvers.core.errors import NotConverged
+from solvers.core.results import Accuracy, Notices
 from solvers.numerics.arrays import EPSILON
 from solvers.numerics.jit import working_time
-from solvers.results import Accuracy, Notices
 
 Level = TypeVar("Level")
 Values = dict[str, Any]

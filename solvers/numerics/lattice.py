@@ -1,14 +1,12 @@
-"""Laws on a lattice of times: projection, convolution and renewal sequences."""
+"""Masses on a lattice of times: spreading, convolution and renewal sequences."""
 
 from fractions import Fraction
 
 import numpy as np
 from scipy import fft
 
-from solvers.distributions import Distribution
 from solvers.numerics.arrays import Array, floats, padded
 from solvers.numerics.jit import kernel
-from solvers.numerics.quadrature import unit_rule
 
 # Times closer than this share of themselves are the same instant, so that 0.1 + 0.1 + 0.1 is 0.3.
 TIE = 1e-11
@@ -30,29 +28,8 @@ def common_step(times: Array, finest: float) -> float | None:
     return None
 
 
-def mean_tails(law: Distribution, edges: Array) -> Array:
-    """The mean of P(X > t) over each cell, from whichever integral of it is the smaller there."""
-    middle = min(int(np.searchsorted(edges, law.mean)), len(edges) - 1)
-    areas = np.append(np.diff(law.limited_mean(edges[: middle + 1])), -np.diff(law.excess(edges[middle:])))
-    return np.clip(areas / np.diff(edges), 0.0, 1.0)
-
-
-def project(law: Distribution, step: float, count: int) -> tuple[Array, Array]:
-    """Share each time between its two nearest lattice points, which keeps the mean.
-
-    Returns the chance of each of the first `count` points, and of lying beyond each.
-    """
-    beyond = mean_tails(law, floats(step * np.arange(count + 1)))
-    chances = -np.diff(beyond, prepend=1.0)
-    # Far in the lower tail those differences are all rounding, so take them from the other side.
-    if rare := int(np.count_nonzero(beyond > 1 - 1e-6)):
-        points, weights = unit_rule(4)
-        chances[:rare] = np.diff(law.cdf(step * (np.arange(rare)[:, None] + points)) @ weights, prepend=0.0)
-    return chances, beyond
-
-
 def spread(times: Array, weights: Array, step: float, count: int) -> Array:
-    """`project` for a list of atoms. Those beyond the lattice are dropped."""
+    """Share each atom between its two nearest lattice points, keeping the mean. Those beyond are dropped."""
     places = np.minimum(times / step, count)
     nearest = np.round(places)
     places = np.where(np.abs(places - nearest) <= TIE * places, nearest, places)

@@ -10,7 +10,7 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.polynomial import Legendre
 
-from solvers.errors import NotConverged
+from solvers.core.errors import NotConverged
 from solvers.numerics.arrays import Array, floats
 from solvers.numerics.jit import kernel
 from solvers.numerics.legendre import LANES, TO_POWERS, add_moments, power_sum, product_integral, weigh

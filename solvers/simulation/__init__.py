@@ -1,1 +1,1 @@
-"""Simulators. Each follows its system's rules and shares no formula with its solver."""
+"""What every simulator shares. A simulator follows its system's rules and shares no formula with its solver."""

@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from solvers.core.errors import InvalidInput, LimitExceeded
+from solvers.core.results import Accuracy, Notices
 from solvers.distributions import Distribution
-from solvers.errors import InvalidInput, LimitExceeded
+from solvers.distributions.traffic import offered_load
 from solvers.numerics.arrays import Array
-from solvers.results import Accuracy, Notices
 from solvers.simulation.estimates import Estimator
-from solvers.traffic import offered_load
 
 BLOCK = 16_384  # customers drawn at a time: in cache, yet enough to hide Python's overhead
 MOST_TALLIES = 4_000_000  # over all replications

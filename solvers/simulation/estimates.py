@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 from scipy import special
 
+from solvers.core.results import Notices
 from solvers.numerics.arrays import Array, floats
-from solvers.results import Notices
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from unittest import mock
 
 import numpy as np
 
-from service.planning.paths import leaves
+from service.compute.paths import leaves
 from solvers import Refusal
 from solvers.numerics import convergence
 from tests.hard_inputs.cases import request

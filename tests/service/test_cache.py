@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from schemas.finite_buffer import FiniteBufferRequest
+from schemas.models.finite_buffer import FiniteBufferRequest
 from service.cache import layered, shared
 from solvers import solve_finite_buffer
 from solvers.distributions import Exponential, Gamma

@@ -4,7 +4,7 @@ import json
 import httpx
 import pytest
 
-from service.middleware import RequestContext
+from service.http.middleware import RequestContext
 from tests.support.requests import buffer_request, refusal
 
 ROUTE = "/v1/finite-buffer"

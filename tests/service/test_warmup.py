@@ -7,7 +7,7 @@ from tests.support.processes import ROOT
 PROGRAM = """
 import gc
 from numba.core.dispatcher import Dispatcher
-from service.warmup import compile_kernels
+from service.compute.warmup import compile_kernels
 from solvers import Refusal
 from tests.hard_inputs.cases import request
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 from solvers import NotConverged
+from solvers.core.results import Notices
 from solvers.numerics import convergence
 from solvers.numerics.jit import working_time
-from solvers.results import Notices
 
 
 def test_the_gap_covers_every_number_but_negligible_list_entries():

@@ -10,12 +10,13 @@ import pytest
 import solvers
 from solvers import Balking, Groups, Length, MaxSojourn, MaxWait, Unstable
 from solvers.distributions import Deterministic, Empirical, Erlang, Exponential, Gamma, Lognormal, Pareto, Uniform
+from solvers.models.finite_buffer.simulate import FiniteBufferSimulator
+from solvers.models.gated.simulate import GatedSimulator
+from solvers.models.multi_server.simulate import MultiServerSimulator
+from solvers.models.refusals.simulate import RefusalsSimulator
+from solvers.models.waiting_time.simulate import WaitingTimeSimulator
 from solvers.simulation.base import Plan
 from solvers.simulation.estimates import Estimate
-from solvers.simulation.gated import GatedSimulator
-from solvers.simulation.multi_server import MultiServerSimulator
-from solvers.simulation.refusals import FiniteBufferSimulator, RefusalsSimulator
-from solvers.simulation.waiting import WaitingTimeSimulator
 from tests.support.laws import LAWS
 from tests.support.simulation import MODELS, pairs
 

@@ -13,7 +13,7 @@ import httpx
 import psutil
 import redis
 
-from service.embedded import server_binary
+from service.cache.embedded import server_binary
 
 ROOT = Path(__file__).parents[2]
 

@@ -1,0 +1,27 @@
+"""The models. A model's entry yields all of its routes, its form on the page and its warm-up."""
+
+from service.catalogue import (
+    admission,
+    displacement,
+    finite_buffer,
+    gated,
+    gated_synchronized,
+    heavy_traffic,
+    multi_server,
+    refusals,
+    waiting_time,
+)
+
+# In the order that the page and the reference show them.
+MODELS = (
+    multi_server.MODEL,
+    waiting_time.MODEL,
+    heavy_traffic.MODEL,
+    finite_buffer.MODEL,
+    refusals.MODEL,
+    admission.MODEL,
+    displacement.MODEL,
+    gated.MODEL,
+    gated_synchronized.MODEL,
+)
+BY_NAME = {model.name: model for model in MODELS}

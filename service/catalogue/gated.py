@@ -1,0 +1,23 @@
+"""The entry for `gated`."""
+
+from schemas.models.gated import GatedRequest, GatedResult
+from service.catalogue.examples import exponential, poisson
+from service.catalogue.model import Model
+from solvers import solve_gated
+from solvers.models.gated.simulate import GatedSimulator
+
+MODEL = Model(
+    name="gated",
+    summary="Batches behind a gate (gated M/G/∞)",
+    description="All who wait are served in parallel, and the next batch starts when the slowest has finished. "
+    "Poisson arrivals, any service law.",
+    request=GatedRequest,
+    result=GatedResult,
+    solver=solve_gated,
+    simulator=GatedSimulator,
+    exact_only=("series",),
+    example={"interarrival": poisson(3), "service": exponential(1), "times": [0.5, 1, 2, 4, 8], "pmf_length": 30},
+    example_vary="interarrival.rate",
+    example_target={"metric": "mean_wait", "at_most": 1},
+    example_values=[0.5, 1, 2, 4, 8, 16],
+)

@@ -1,0 +1,61 @@
+"""What the service knows of a model: its schemas, its solver and its simulator."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from schemas.common import ModelRequest, ModelResult
+from schemas.simulation import SimulationResult, simulation_request, simulation_result
+from service.catalogue.arguments import arguments
+from solvers.simulation.base import Simulator
+
+
+@dataclass(frozen=True, kw_only=True)
+class Model:
+    name: str
+    summary: str
+    description: str
+    request: type[ModelRequest]
+    result: type[ModelResult]
+    solver: Callable[..., object]
+    example: dict[str, Any]
+    example_vary: str
+    example_target: dict[str, Any]
+    example_values: list[float]
+    simulator: Callable[..., Simulator] | None = None
+    exact_only: tuple[str, ...] = ()  # result fields that a simulation does not give
+    warm_up: Sequence[dict[str, Any]] = ()  # changes to the example that reach the kernels it misses
+
+    @property
+    def identifier(self) -> str:
+        return self.name.replace("-", "_")
+
+    def solve(self, request: ModelRequest) -> bytes:
+        return self.result.model_validate(self.solver(**arguments(request))).model_dump_json().encode()
+
+    @property
+    def simulation_route(self) -> str:
+        return f"{self.name}/simulate"
+
+    @property
+    def simulation_request(self) -> type[ModelRequest]:
+        return simulation_request(self.request)
+
+    @property
+    def simulation_result(self) -> type[SimulationResult]:
+        return simulation_result(self.result, self.exact_only)
+
+    @property
+    def simulation_example(self) -> dict[str, Any]:
+        return self.example | {"simulation": {"customers": 100_000}}
+
+    def prepare(self, request: ModelRequest) -> Simulator:
+        """The simulator for a simulation request. Refuses what it could not run."""
+        assert self.simulator
+        simulator = self.simulator(**arguments(request))
+        simulator.check_size()
+        return simulator
+
+    def encode_simulation(self, report: dict[str, Any]) -> bytes:
+        report = report | {"simulation": vars(report["simulation"])}
+        return self.simulation_result.model_validate(report).model_dump_json().encode()

@@ -1,0 +1,127 @@
+"""Dotted paths into requests and results."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+from pydantic import BaseModel
+
+from schemas.common import ModelRequest
+from schemas.distributions import Law
+from service.catalogue.arguments import convert
+from service.http.bodies import validate
+from service.http.problems import ApiError, bad_field, printable
+
+TIME_FIELDS = ("mean", "means", "low", "high", "samples")
+
+
+def leaves(value: Any, path: str = "", longest: int | None = None) -> Iterator[tuple[str, Any]]:
+    """Every number and null in some JSON, looking at no more than `longest` entries of a list."""
+    if isinstance(value, dict | list):
+        for name, inner in value.items() if isinstance(value, dict) else enumerate(value[:longest]):
+            yield from leaves(inner, f"{path}.{name}" if path else str(name), longest)
+    elif not isinstance(value, str | bool):
+        yield path, value
+
+
+def follow(value: Any, path: str) -> Any:
+    """Raises LookupError if the path leads nowhere."""
+    for step in path.split("."):
+        if isinstance(value, list) and step.isascii() and step.isdecimal():
+            value = value[int(step)]
+        elif isinstance(value, dict):
+            value = value[step]
+        else:
+            raise LookupError(step)
+    return value
+
+
+def unknown_path(field: str, path: str, valid: list[str]) -> ApiError:
+    return bad_field(field, f"There is no number at {printable(path)!r}. The paths are: {', '.join(valid)}.")
+
+
+@cache
+def _whole_ranges(schema: type[BaseModel]) -> dict[str, tuple[int, int]]:
+    ranges = {}
+    for name, field in schema.model_json_schema()["properties"].items():
+        for choice in field.get("anyOf", [field]):
+            if choice.get("type") == "integer":
+                ranges[name] = int(choice["minimum"]), int(choice["maximum"])
+    return ranges
+
+
+class Variable:
+    """One numeric field of a request. A distribution's `mean` and `rate` stretch all its times, whatever its fields."""
+
+    def __init__(self, base: ModelRequest, path: str) -> None:
+        self._schema, self._data, self._path = type(base), base.model_dump(exclude_none=True), path
+        self.whole_range: tuple[int, int] | None = None
+        self._law_mean: float | None = None
+        parent, _, name = path.rpartition(".")
+        objects = dict(_objects(base, ""))
+        owner = objects.get(parent)
+        if isinstance(owner, Law) and name in ("mean", "rate"):
+            self._law_mean = float(convert(owner).mean)
+            self.start = self._law_mean if name == "mean" else 1 / self._law_mean
+        elif owner is not None and name in _whole_ranges(type(owner)) and not path.startswith("."):
+            self.whole_range, self.start = _whole_ranges(type(owner))[name], 0.0
+        else:
+            try:
+                self.start = follow(self._data, path)
+                if not isinstance(self.start, float):
+                    raise LookupError(path)
+            except LookupError:
+                raise unknown_path("vary", path, self._valid(objects)) from None
+
+    def _valid(self, objects: dict[str, BaseModel]) -> list[str]:
+        paths = {path for path, _ in leaves(self._data, longest=2)}
+        for prefix, owner in objects.items():
+            names = [*_whole_ranges(type(owner)), *(("mean", "rate") if isinstance(owner, Law) else ())]
+            paths.update(f"{prefix}.{name}".lstrip(".") for name in names)
+        return sorted(paths)
+
+    def request_with(self, value: float) -> ModelRequest:
+        steps = self._path.split(".")
+        if self._law_mean is None:
+            return validate(_replaced(self._data, steps, value), self._schema)
+        if not value > 0:
+            raise bad_field(self._path, "Input should be greater than 0")
+        law = follow(self._data, ".".join(steps[:-1]))
+        mean = value if steps[-1] == "mean" else 1 / value
+        if law["type"] == "exponential":
+            law = {"type": "exponential", steps[-1]: value}
+        else:
+            law = law | {"mean": mean} if "mean" in law else _stretched(law, mean / self._law_mean)
+        return validate(_replaced(self._data, steps[:-1], law), self._schema)
+
+
+def _objects(model: BaseModel, path: str) -> Iterator[tuple[str, BaseModel]]:
+    yield path, model
+    for name, value in model:
+        inner = f"{path}.{name}".lstrip(".")
+        if isinstance(value, BaseModel):
+            yield from _objects(value, inner)
+        elif isinstance(value, list) and value and isinstance(value[0], BaseModel):
+            for index, item in enumerate(value):
+                yield from _objects(item, f"{inner}.{index}")
+
+
+def _replaced(data: Any, steps: list[str], value: Any) -> Any:
+    """A copy of just what lies along the path."""
+    if not steps:
+        return value
+    copy, key = data.copy(), int(steps[0]) if isinstance(data, list) else steps[0]
+    copy[key] = _replaced(copy[key], steps[1:], value) if steps[1:] else value
+    return copy
+
+
+def _stretched(law: dict[str, Any], factor: float) -> dict[str, Any]:
+    stretched = dict(law)
+    for name, value in law.items():
+        if name in TIME_FIELDS:
+            stretched[name] = [factor * time for time in value] if isinstance(value, list) else factor * value
+        elif name == "rate":
+            stretched[name] = value / factor
+        elif name == "components":
+            stretched[name] = [_stretched(component, factor) for component in value]
+    return stretched

@@ -1,0 +1,74 @@
+"""The value of one request field that meets a target."""
+
+import json
+import math
+import time
+from typing import Any
+
+from schemas.planning import SizeRequest
+from schemas.problem import ProblemCode
+from service.catalogue.model import Model
+from service.compute.paths import Variable, follow, leaves, unknown_path
+from service.http.problems import ApiError
+from solvers import InvalidInput, NoExactMethod
+from solvers.planning.search import Search, Target
+
+MOST_SECONDS = 8.0  # after which no further solve starts
+
+
+def size(model: Model, body: SizeRequest) -> bytes:
+    variable, deadline = Variable(body.base, body.vary), time.monotonic() + MOST_SECONDS
+    wanted = body.target
+    bound = wanted.at_least if wanted.at_most is None else wanted.at_most
+    assert bound is not None
+    target = Target(wanted.metric, bound, wanted.at_most is not None)
+
+    def solve(value: float) -> Any:
+        try:
+            request = variable.request_with(value)
+        except ApiError as error:  # the search has left the field's range
+            raise InvalidInput(error.problem.detail) from None
+        return json.loads(model.solve(request))
+
+    def measure(value: float) -> float:
+        if time.monotonic() > deadline:
+            raise ApiError(
+                ProblemCode.LIMIT_EXCEEDED,
+                f"The search passed its limit of {MOST_SECONDS:g} s near {body.vary} = {value:.6g}. "
+                "Start closer to the answer, ask for fewer times and a shorter pmf_length, or use /sweep.",
+            )
+        return _metric(solve(value), wanted.metric)
+
+    search, warnings = Search(body.vary, measure, target), []
+    if variable.whole_range:
+        value: float = search.fewest(*variable.whole_range)
+    else:
+        value, bounded = search.boundary(variable.start or 1.0)
+        if not bounded:
+            message = f"Every {body.vary} that has an answer meets the target. The value is where the search ended."
+            warnings.append({"code": "target_always_met", "message": message})
+    return json.dumps({"value": value, "result": solve(value), "warnings": warnings}, separators=(",", ":")).encode()
+
+
+def _metric(result: dict[str, Any], path: str) -> float:
+    try:
+        value = follow(result, path)
+    except LookupError:
+        value = ""
+    if isinstance(value, float):
+        return value
+    explained = [notice for notice in result["warnings"] if path in notice["message"]]
+    if value is None and any(
+        notice["code"] in ("infinite", "out_of_range") for notice in explained or result["warnings"]
+    ):
+        return math.inf
+    if value is None:
+        reasons = " ".join(notice["message"] for notice in explained or result["warnings"])
+        raise NoExactMethod(f"The metric {path} has no exact value here. {reasons}")
+    valid = [
+        name for name, number in leaves(result, longest=2) if number is not None and not name.startswith("accuracy")
+    ]
+    error = unknown_path("target.metric", path, valid)
+    if any(curve == [] and path.startswith(name) for name, curve in result.items()):
+        error.problem.detail += " A curve has entries only for the times or quantiles in base."
+    raise error

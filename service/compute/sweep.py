@@ -1,0 +1,85 @@
+"""One request at many values of a field."""
+
+import csv
+import io
+import json
+import time
+from typing import Any
+
+from schemas.planning import SweepRequest
+from schemas.problem import Problem, ProblemCode
+from service.catalogue.model import Model
+from service.compute.engine import Engine
+from service.compute.paths import Variable, leaves
+from service.http.bodies import by_size
+from service.http.problems import ApiError, bad_field, problem, problem_of
+from solvers import Refusal
+
+MOST_SECONDS = 8.0  # after which no further point starts
+MOST_ENTRIES = 2_000_000  # values, times the list entries that each reads and writes
+MOST_BYTES = 100 * 2**20
+LONG_LISTS = ("_pmf.", "state_probabilities.", "coefficients.")
+
+
+async def sweep(engine: Engine, model: Model, body: SweepRequest, size: int) -> tuple[bytes, bool]:
+    """The answer, and whether every point came from the cache."""
+    entries = size // 8 + getattr(body.base, "pmf_length", 0) + len(getattr(body.base, "times", []))
+    if len(body.values) * entries > MOST_ENTRIES:
+        message = (
+            f"With lists this long the limit is {MOST_ENTRIES // entries} values. Send fewer, or shorten the lists."
+        )
+        raise bad_field("values", message, ProblemCode.LIMIT_EXCEEDED)
+    variable = await by_size(size, lambda: Variable(body.base, body.vary))
+    deadline, written, all_hits, points = time.monotonic() + MOST_SECONDS, 0, True, []
+
+    async def solve(value: float) -> tuple[bytes, bool]:
+        request = await by_size(size, lambda: variable.request_with(value))
+        return await engine.solve(await engine.key(model.name, request, size), lambda: model.solve(request))
+
+    for value in body.values:
+        result, hit = b"null", False
+        error: Problem | None = None
+        if time.monotonic() > deadline or written > MOST_BYTES:
+            detail = (
+                f"The sweep passed its limit of {MOST_SECONDS:g} s or 100 MB before this value. Ask for the rest apart."
+            )
+            error = problem(ProblemCode.LIMIT_EXCEEDED, detail)
+        else:
+            try:
+                result, hit = await solve(value)
+            except (ApiError, Refusal) as refusal:
+                error = problem_of(refusal)
+        shown = int(value) if variable.whole_range and value.is_integer() and abs(value) < 2**53 else value
+        failure = error.model_dump_json(exclude_none=True).encode() if error else b"null"
+        points.append(b'{"value":%s,"result":%s,"error":%s}' % (json.dumps(shown).encode(), result, failure))
+        written, all_hits = written + len(result), all_hits and hit
+    return b'{"points":[%s]}' % b",".join(points), all_hits
+
+
+def as_csv(answer: bytes) -> bytes:
+    """One row a value and one column a number, leaving out the pmfs."""
+    rows: list[dict[str, Any]] = []
+    for point in json.loads(answer)["points"]:
+        result, error = point["result"] or {"warnings": []}, point["error"] or {}
+        numbers = {
+            path: number
+            for path, number in leaves(result)
+            if number is not None and not any(part in path for part in LONG_LISTS)
+        }
+        texts = {
+            "warnings": " ".join(dict.fromkeys(notice["code"] for notice in result["warnings"])),
+            "error": error.get("code", ""),
+            "detail": error.get("detail", ""),
+        }
+        rows.append({"value": point["value"]} | numbers | {name: _as_text(text) for name, text in texts.items()})
+    columns = [*dict.fromkeys(name for row in rows for name in row if name not in texts), *texts]
+    table = io.StringIO()
+    writer = csv.DictWriter(table, columns)
+    writer.writeheader()
+    writer.writerows(rows)
+    return table.getvalue().encode()
+
+
+def _as_text(cell: str) -> str:
+    """Keep a spreadsheet from running a cell as a formula."""
+    return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell

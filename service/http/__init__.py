@@ -1,0 +1,1 @@
+"""What surrounds every route: the server, middleware, bodies, errors, logs and metrics."""

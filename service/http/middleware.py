@@ -1,0 +1,104 @@
+"""What every request passes through."""
+
+import hashlib
+import hmac
+import os
+import re
+import time
+from collections.abc import Sequence
+
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from schemas.problem import ProblemCode
+from service.http import logs, metrics
+from service.http.problems import ApiError, problem, problem_response
+
+METHODS = ("GET", "HEAD", "POST", "DELETE")
+SAFE_ID = re.compile(rb"[\w.-]{1,64}")
+MOST_BUFFERED = 128 * 2**20
+
+
+def _header(scope: Scope, name: bytes) -> bytes:
+    for key, value in scope["headers"]:
+        if key == name:
+            return bytes(value)
+    return b""
+
+
+class RequestContext:
+    """Gives each request an id, a log line and a latency; an unexpected exception becomes a 500 with only that id."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        given, status, start = _header(scope, b"x-request-id"), 0, time.perf_counter()
+        request_id = given.decode() if SAFE_ID.fullmatch(given) else os.urandom(8).hex()
+        logs.request_id.set(request_id)
+
+        async def send_with_id(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                message["headers"] = [*message["headers"], (b"x-request-id", request_id.encode())]
+            await send(message)
+
+        try:
+            await self._app(scope, receive, send_with_id)
+        except Exception:
+            logs.requests.exception("The request failed")
+            if not status:
+                failure = problem(ProblemCode.INTERNAL, f"This is a bug. Report it with request id {request_id}.")
+                failure.request_id = request_id
+                await problem_response(failure)(scope, receive, send_with_id)
+        # The route's template, not the path: a job's id is as good as a password.
+        route, seconds = getattr(scope.get("route"), "path", "other"), time.perf_counter() - start
+        method = scope["method"] if scope["method"] in METHODS else "other"
+        metrics.latency(method, route, status).observe(seconds)
+        logs.log_request(method=method, route=route, status=status, seconds=round(seconds, 6))
+
+
+class ApiKeys:
+    """Requires a bearer key under /v1, before the body is read."""
+
+    def __init__(self, app: ASGIApp, keys: Sequence[str]) -> None:
+        self._app, self._digests = app, [hashlib.sha256(key.encode()).digest() for key in keys]
+
+    def _accepts(self, authorization: bytes) -> bool:
+        scheme, _, key = authorization.partition(b" ")
+        # Digests of one length, all compared, so that the time taken says nothing of any key.
+        digest = hashlib.sha256(key.strip()).digest()
+        return sum(hmac.compare_digest(digest, known) for known in self._digests) > 0 and scheme.lower() == b"bearer"
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        guarded = scope["type"] == "http" and scope["path"].removeprefix(scope.get("root_path", "")).startswith("/v1")
+        if guarded and not self._accepts(_header(scope, b"authorization")):
+            refusal = problem(ProblemCode.UNAUTHORIZED, "Send a valid key as the header Authorization: Bearer KEY.")
+            return await problem_response(refusal, {"WWW-Authenticate": "Bearer"})(scope, receive, send)
+        await self._app(scope, receive, send)
+
+
+class BodyBudget:
+    """Bounds the bytes of all large bodies in the process at once. Small ones always pass."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app, self._buffered = app, 0
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        own = 0
+
+        async def counted() -> Message:
+            nonlocal own
+            message = await receive()
+            size = len(message.get("body", b""))
+            own, self._buffered = own + size, self._buffered + size
+            if size and own > 2**16 and self._buffered > MOST_BUFFERED:
+                raise ApiError(ProblemCode.OVERLOADED, "Too many large requests are under way. Try again shortly.")
+            return message
+
+        try:
+            await self._app(scope, counted, send)
+        finally:
+            self._buffered -= own

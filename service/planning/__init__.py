@@ -1,1 +1,0 @@
-"""Sizing and sweeping: one request, solved again with one field changed."""

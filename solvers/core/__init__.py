@@ -1,0 +1,1 @@
+"""What every solver shares and no mathematics: refusals, warnings, result types and argument checks."""

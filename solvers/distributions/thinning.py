@@ -1,0 +1,37 @@
+"""The thinning matrix T[n, j]: the chance that j of n exponential services outlast one interarrival time."""
+
+import math
+
+import numpy as np
+from scipy import special
+
+from solvers.distributions.base import Distribution
+from solvers.numerics.arrays import Array, floats, log, log_sum
+from solvers.numerics.jit import kernel
+from solvers.numerics.poisson import log_power_sums
+
+
+def log_binomials(n: int) -> Array:
+    """log C(n, j) for j from 0 to n."""
+    factorials = special.gammaln(np.arange(n + 1) + 1.0)
+    return floats(factorials[-1] - factorials - factorials[::-1])
+
+
+def thinning_row(interarrival: Distribution, rate: float, n: int, order: int) -> Array:
+    """T[n, ·] = E Binomial(·; n, e^{−rate · X}). The rows below it follow from `step_down`."""
+    # A binomial weight has the same width everywhere in the angle whose squared cosine is its chance.
+    angles = np.linspace(0, math.pi / 2, int(1.3 * math.sqrt(n)) + 3)[1:-1]
+    cuts = np.append(-2 * np.log(np.cos(angles)), math.log(n) + np.arange(-2.0, 40.0, 2.0))
+    nodes = interarrival.transform_nodes(n * rate, order, cuts=cuts / rate)
+    ages = np.clip(rate * nodes.x, 1e-300, 745.0)
+    by_departures = log_power_sums(nodes.log_weights - n * ages, ages + log(-np.expm1(-ages)), n + 1)
+    logs = by_departures[::-1] + log_binomials(n)
+    return floats(np.exp(logs - log_sum(logs)))
+
+
+@kernel
+def step_down(row: Array, n: int) -> None:
+    """Turn T[n, ·] into T[n − 1, ·] in place, by forgetting one service chosen at random."""
+    for j in range(n):
+        row[j] = ((n - j) * row[j] + (j + 1) * row[j + 1]) / n
+    row[n] = 0.0

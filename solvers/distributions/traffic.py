@@ -1,0 +1,58 @@
+"""The offered load, and the conditions on traffic that several models share."""
+
+import numpy as np
+
+from solvers.core.errors import InvalidInput, LimitExceeded, NoExactMethod, Unstable
+from solvers.distributions.base import Distribution
+from solvers.numerics.arrays import EPSILON, log
+
+LOWEST_LOAD, HIGHEST_LOAD = 1e-12, 1e12
+RAREST = 640.0  # a chance below e^−640 counts as none
+MOST_POISSON_SERVERS = 1_000_000
+
+
+def offered_load(
+    interarrival: Distribution, service: Distribution, most: float = HIGHEST_LOAD, batch: float = 1.0
+) -> float:
+    """Mean service time over mean interarrival time. Refuses a load outside the supported range."""
+    load = batch * service.mean / interarrival.mean
+    # A rate of 49 and a mean of 1/49 say load 1, whatever their doubles multiply to.
+    if abs(load - round(load)) <= 4 * EPSILON * load:
+        load = float(round(load))
+    if not LOWEST_LOAD <= load <= most * (1 + 4 * EPSILON):
+        raise LimitExceeded(
+            f"The offered load is {load:.6g}; with these distributions this model takes "
+            f"{LOWEST_LOAD:g} to {most:g}. Check that interarrival and service use the same time unit."
+        )
+    return load
+
+
+def require_poisson(interarrival: Distribution, model: str) -> None:
+    if not interarrival.is_exponential:
+        raise NoExactMethod(
+            f"{model} is solved exactly for Poisson arrivals only. "
+            f"Make interarrival exponential, or use /v1/{model}/simulate."
+        )
+
+
+def require_stable(load: float, servers: int = 1) -> None:
+    """Refuse a queue with unlimited room that its servers cannot keep up with."""
+    if load >= servers:
+        raise Unstable(
+            f"The offered load is {load:.6g} on {servers} server{'s' * (servers > 1)}, so the queue grows "
+            f"without bound. It takes at least {int(load) + 1} servers, a load below {servers}, "
+            "or a limit on waiting to be stable."
+        )
+
+
+def require_servers(servers: int, most: int) -> None:
+    if servers < 1:
+        raise InvalidInput("servers must be at least 1.")
+    if servers > most:
+        raise LimitExceeded(f"With these arrivals the limit is {most:,} servers. Use fewer, or simulate.")
+
+
+def rarity(interarrival: Distribution, service: Distribution) -> float:
+    """−log of a lower bound on P(Y > X), which is at least A(t) B̄(t) at any t. Nothing much rarer matters."""
+    probes = np.append(interarrival.landmarks(700.0), service.landmarks(upper=700.0))
+    return min(-float(np.max(log(interarrival.cdf(probes) * service.sf(probes)))), RAREST)

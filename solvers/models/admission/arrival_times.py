@@ -1,0 +1,156 @@
+"""The laws of the arrival times S_j on a lattice. Sums of atoms stay exact while they are few, so ties count."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.distributions import Distribution
+from solvers.distributions.projection import mean_tails, project
+from solvers.numerics.arrays import Array, floats, padded, tail_sums, thinned
+from solvers.numerics.lattice import TIE, common_step, convolve, renewal_sequence, spread
+
+MOST_PAIRS = 100_000  # sums of atoms formed in one step
+MOST_EXACT_STEPS = 64
+
+
+@dataclass(frozen=True)
+class Measure:
+    """Exact atoms, and lattice masses from point `first` on."""
+
+    times: Array
+    weights: Array
+    first: int
+    cells: Array
+    steps: int = 0
+
+
+class ArrivalTimes:
+    """With `exact`, every interarrival time is a multiple of `step`, and nothing is approximated."""
+
+    def __init__(self, interarrival: Distribution, service: Distribution, step: float, count: int, exact: bool) -> None:
+        self._law, self._service, self.step, self.count = interarrival, service, step, count
+        self.points = floats(step * np.arange(count))
+        self._of_atoms = spread(interarrival.atoms, interarrival.atom_weights, step, count)
+        if interarrival.has_density:
+            chances, self._beyond = project(interarrival, step, count)
+        else:
+            chances = self._of_atoms
+            self._beyond = tail_sums(np.append(chances[1:], 0.0)) + mean_tails(
+                interarrival, step * floats([count - 1, count])
+            )
+        self._chances = chances
+        self._lead, self._jumps = _trimmed(chances, 0.0)
+        self._follows_atoms = not exact and len(interarrival.atoms) > 0
+        if exact or not len(service.atoms):
+            self.running, self.done = self.service_at(self.points)
+        else:
+            self.running = self._smoothed_tail()
+            self.done = 1 - self.running
+
+    def service_at(self, times: Array) -> tuple[Array, Array]:
+        """P(Y > t) and P(Y ≤ t), with an arrival at the instant of a completion coming after it."""
+        return self._service.sf(times * (1 + TIE)), self._service.cdf(times * (1 + TIE))
+
+    def _smoothed_tail(self) -> Array:
+        """P(Y > t) averaged around each point, which places a jump between points to second order."""
+        law, service = self._law, self._service
+        grain = None if law.has_density else common_step(np.append(law.atoms, service.atoms), 1e-9 * law.mean)
+        # On data rounded to a grain, Y > S means Y > S + grain / 2, and that form survives smoothing.
+        points = self.points + (grain or 0.0) / 2
+        if service.has_density:
+            return mean_tails(service, np.append(0.0, points + self.step / 2))
+        # A triangular window, whose error does not depend on where between two points an atom falls.
+        places = (service.atoms - points[0]) / self.step
+        below = np.clip(places, 0, self.count + 1).astype(np.int64)
+        part, weights = np.clip(places - below, 0, 1), service.atom_weights * (places > 0)
+        full, at, after = (
+            np.bincount(below, weights * share, self.count + 2) for share in (1, 1 - (1 - part) ** 2 / 2, part**2 / 2)
+        )
+        tail = tail_sums(floats(full))[1:] + at[:-1] + np.append(0.0, after[:-2])
+        tail[0] = 2 * tail[0] - weights.sum()  # only half of the first window exists
+        return floats(np.clip(tail[: self.count], 0.0, 1.0))
+
+    def done_near_zero(self) -> Array:
+        """`done`, with its first cells weighted by the arrivals' density, which may be singular there."""
+        law, cells = self._law, min(16, self.count - 1)
+        if not law.has_density or law.low > 0:
+            return self.done
+        cuts = np.concatenate([self.points[: cells + 1], thinned(self._service.kinks, 100), self._service.landmarks()])
+        nodes = law.density_nodes(law.panels(cuts, scale=self._service.mean, reach=self.points[cells]), 8)
+        weights = nodes.weights * (nodes.x < self.points[cells])
+        shares = spread(nodes.x, weights, self.step, cells)
+        done = spread(nodes.x, weights * self._service.cdf(nodes.x), self.step, cells)
+        return np.append(np.divide(done, shares, out=self.done[:cells].copy(), where=shares > 1e-9), self.done[cells:])
+
+    def start(self) -> Measure:
+        one, none = np.ones(1), np.empty(0)
+        return Measure(np.zeros(1), one, 0, none) if self._follows_atoms else Measure(none, none, 0, one)
+
+    def advance(self, now: Measure) -> tuple[Measure, float]:
+        """Add one interarrival time. Also returns the mass that leaves the lattice."""
+        law, count = self._law, self.count
+        first, cells, times, weights = now.first, now.cells, now.times, now.weights
+        staying = len(times) * len(law.atoms) <= MOST_PAIRS and now.steps < MOST_EXACT_STEPS
+        staying = staying and weights.sum() > 1e-8 * cells.sum()
+        if len(times) and not (staying or now.steps == 0):
+            first, cells = 0, self.on_lattice(now)
+            times = weights = np.empty(0)
+        escaped = float(cells @ self._beyond[count - first - len(cells) : count - first][::-1])
+        first += self._lead
+        jumps = self._jumps[: max(count - first, 0)]
+        cells = convolve(cells, jumps)[: count - first] if len(cells) and len(jumps) else np.empty(0)
+        if len(times) and law.has_density:
+            sources = spread(times, weights, self.step, count)
+            smooth = padded(convolve(sources[: int(times[-1] / self.step) + 3], self._chances - self._of_atoms), count)
+            escaped += max(float(weights.sum() * (1 - law.atom_weights.sum()) - smooth.sum()), 0.0)
+            first, cells = 0, smooth + padded(np.append(np.zeros(first), cells), count)
+        if len(times):
+            times, weights = _merged(np.add.outer(times, law.atoms), np.outer(weights, law.atom_weights))
+            inside = times <= self.points[-1]
+            escaped += float(weights[~inside].sum())
+            times, weights = times[inside], weights[inside]
+        skipped, cells = _trimmed(cells, 1e-17)
+        return Measure(times, weights, min(first + skipped, count), cells, now.steps + 1), escaped
+
+    def on_lattice(self, measure: Measure) -> Array:
+        masses = spread(measure.times, measure.weights, self.step, self.count)
+        masses[measure.first : measure.first + len(measure.cells)] += measure.cells
+        return masses
+
+    def split(self, measure: Measure) -> tuple[Measure, float]:
+        """The part of the measure at which a service is still running, and the mass at which it is done."""
+        window = slice(measure.first, measure.first + len(measure.cells))
+        weights, done = measure.weights, float(measure.cells @ self.done[window])
+        if len(weights):
+            running, ended = self.service_at(measure.times)
+            weights, done = weights * running, done + float(weights @ ended)
+        return Measure(measure.times, weights, measure.first, measure.cells * self.running[window], measure.steps), done
+
+    def renewal_measure(self) -> Measure:
+        """Σ_{j≥1} of the law of S_j."""
+        now, cells = self.advance(self.start())[0], np.zeros(self.count)
+        times, weights = [np.empty(0)], [np.empty(0)]
+        while len(now.times):
+            times.append(now.times)
+            weights.append(now.weights)
+            cells[now.first : now.first + len(now.cells)] += now.cells
+            now = self.advance(now)[0]
+        cells += convolve(self.on_lattice(now), renewal_sequence(self._chances, self.count))[: self.count]
+        return Measure(*_merged(np.concatenate(times), np.concatenate(weights)), 0, np.maximum(cells, 0.0))
+
+
+def mass(measure: Measure) -> float:
+    return float(measure.weights.sum() + measure.cells.sum())
+
+
+def _merged(times: Array, weights: Array) -> tuple[Array, Array]:
+    by_time = np.argsort(times.ravel())
+    times, weights = times.ravel()[by_time], weights.ravel()[by_time]
+    starts = np.flatnonzero(np.diff(times, prepend=-1.0) > 0.1 * TIE * times)
+    return times[starts], floats(np.add.reduceat(weights, starts)) if len(times) else weights
+
+
+def _trimmed(values: Array, share: float) -> tuple[int, Array]:
+    """Without the ends that are at most this share of the largest entry: how many went first, and the rest."""
+    kept = np.flatnonzero(values > share * values.max(initial=0.0))
+    return (int(kept[0]), values[kept[0] : kept[-1] + 1]) if len(kept) else (0, values[:0])

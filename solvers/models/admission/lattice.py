@@ -1,0 +1,84 @@
+"""Laws with atoms: follow the arrivals one at a time, on a lattice."""
+
+import math
+
+import numpy as np
+
+from solvers.core.errors import LimitExceeded
+from solvers.distributions import Distribution
+from solvers.distributions.traffic import rarity
+from solvers.models.admission.arrival_times import ArrivalTimes, mass
+from solvers.models.admission.counts import Counts, differences, far_conflicts, from_clique_pmf, time_to_depart
+from solvers.numerics.arrays import Array, floats
+from solvers.numerics.lattice import common_step
+
+MOST_POINTS = 2**18
+MOST_WORK = 6e7  # lattice points times arrivals followed
+MOST_STEPS = 40_000
+
+
+class Lattice:
+    def __init__(self, interarrival: Distribution, service: Distribution, length: int) -> None:
+        self._interarrival, self._service, self._length = interarrival, service, length
+        gap = interarrival.mean
+        clique = float(time_to_depart(service, 1 / gap, floats([45.0]))[0])
+        self._end = float(service.isf(math.exp(-40 - rarity(interarrival, service))))
+        followed = 2 * (length * gap + clique) + min(float(interarrival.isf(1e-9)), 2000 * gap)
+        self._span = min(self._end, followed)
+        # A clique ends sooner than the longest service, so it gets a shorter and finer lattice of its own.
+        gaps = np.geomspace(gap, max(gap, self._span), 64)
+        reached = int(np.count_nonzero(interarrival.sf(gaps) * service.sf(gaps) > 1e-17))
+        self._clique_span = min(self._span, 2 * clique + float(gaps[min(reached, 63)]))
+        steps = min(length + clique / gap, 20 + 4 * self._span / gap)
+        self._most = int(min(max(MOST_WORK / steps, 4096), MOST_POINTS))
+        self.grain = None if interarrival.has_density else common_step(interarrival.atoms, self._span / self._most)
+        if interarrival.low == interarrival.high:
+            self.grain = gap
+
+    def levels(self) -> list[int]:
+        if self.grain:
+            return [0, 1]
+        count = min(max(512, 8 * self._span / self._interarrival.mean), self._most / 4)
+        return [int(count) * 2**level for level in range(int(math.log2(self._most / count)) + 1)]
+
+    def counts(self, level: int) -> Counts:
+        arrivals = self._arrivals(self._span, level)
+        eta = mass(arrivals.split(arrivals.renewal_measure())[0])
+        eta += far_conflicts(self._interarrival, self._service, arrivals.step * (arrivals.count - 0.5))
+        cliques = self._cliques(self._arrivals(self._clique_span, level))
+        return from_clique_pmf(cliques, self._conflicts(arrivals), eta, self._length)
+
+    def _arrivals(self, span: float, level: int) -> ArrivalTimes:
+        # Where the lattice stops short of the longest service, its end moves too and so shows in the error.
+        if self.grain:
+            most = max(span / self.grain, 2**14) * (1 + level)
+            step, count = self.grain, int(min(self._end / self.grain + 3 + level, most))
+        else:
+            stretch = 1 + self.levels().index(level) / 4
+            step, count = span / level, int(min(self._end / span, stretch) * level) + 3
+        return ArrivalTimes(self._interarrival, self._service, step, count, exact=bool(self.grain))
+
+    def _cliques(self, arrivals: ArrivalTimes) -> Array:
+        pmf, now, first = [0.0], arrivals.start(), 0.0
+        while mass(now) > 1e-17 * first or len(pmf) == 1:
+            now, escaped = arrivals.advance(now)
+            now, done = arrivals.split(now)
+            pmf.append(done + escaped)
+            first = first or mass(now)
+            if len(pmf) > MOST_STEPS:
+                raise LimitExceeded(
+                    f"Cliques here pass {MOST_STEPS:,} arrivals, the limit. Lower the load, or simulate."
+                )
+        return floats(pmf)
+
+    def _conflicts(self, arrivals: ArrivalTimes) -> Array:
+        heads: list[float] = []
+        tails: list[float] = []
+        now, gone = arrivals.start(), 0.0
+        while len(tails) < self._length and (not tails or tails[-1] > 1e-17):
+            now, escaped = arrivals.advance(now)
+            gone += escaped
+            running, done = arrivals.split(now)
+            heads.append(done + gone)
+            tails.append(mass(running))
+        return differences(floats(heads), floats(tails), self._length)

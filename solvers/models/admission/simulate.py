@@ -1,0 +1,169 @@
+"""One server with no waiting room, under three rules on the same arrivals."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from solvers.core.results import Notices
+from solvers.distributions import Distribution
+from solvers.numerics.arrays import Array
+from solvers.numerics.jit import exact_kernel
+from solvers.simulation.base import Plan, Simulator, Streams, Tallies, warn_of_infinite_variance
+from solvers.simulation.estimates import Estimator
+from solvers.simulation.kernels import SMALL, count_above
+
+ARRIVALS, ONLINE, SELECTIVE, CLIQUES, SIZES, SQUARES, HORIZONS, BEST, BEST_SQUARES, GREEDY = range(10)
+THRESHOLD, TOO_LONG = 10, 11
+
+
+class AdmissionSimulator(Simulator):
+    """Each replication first tunes its threshold on a pilot sample of its own, and then applies it."""
+
+    def __init__(
+        self,
+        interarrival: Distribution,
+        service: Distribution,
+        simulation: Plan,
+        customers: int | None = None,
+        pmf_length: int = 256,
+    ) -> None:
+        super().__init__(interarrival, service, simulation)
+        self._horizon, self._length = customers or 0, pmf_length
+        self.sizes = {"totals": 12, "cliques": pmf_length, "conflicts": pmf_length}
+        self.memory = 1 + self.load * (1 + self.variability) / 2
+
+    def start(self, streams: Streams, tallies: Tallies) -> Callable[[int], None]:
+        size = int(max(min(self.arrivals(0) / 20, 20_000), 5_000, min(200 * math.sqrt(self.load), 200_000)))
+        gaps, services = self.interarrival.sample(streams[2], 2 * size), self.service.sample(streams[3], size)
+        threshold = _tune(np.cumsum(gaps), services, self.tie)
+        state, past = np.zeros(10), self.interarrival.sample(streams[2], self._length)
+
+        def advance(count: int) -> None:
+            nonlocal past
+            gaps, services = self.draw(streams, count)
+            _admit(gaps, services, threshold, self._horizon, state, self.tie, tallies["totals"], tallies["cliques"])
+            past = np.append(past[-self._length :], gaps)
+            _count_conflicts(past, services, self.tie, tallies["conflicts"])
+
+        return advance
+
+    def warn_of_heavy_tails(self, notices: Notices) -> None:
+        if self.service.tail_index <= 2:
+            warn_of_infinite_variance(notices, "online_fraction")
+
+    def estimates(self, tallies: Tallies, estimator: Estimator) -> dict[str, Any]:
+        total = tallies.each("totals")
+        arrivals, cliques, runs, amount = total[ARRIVALS], total[CLIQUES], total[HORIZONS], estimator.amount
+        size, best = total[SIZES] / cliques, total[BEST] / runs
+        horizon, threshold = None, amount(None, total[THRESHOLD] / arrivals, 0.0)
+        if threshold and not total[TOO_LONG][0, 0]:
+            estimator.notices.add("never_observed", "No service was above threshold, so any large one does as well.")
+            threshold = replace(threshold, low=0.0, high=None)
+        if self._horizon:
+            variance = (total[BEST_SQUARES] / runs - best**2) * runs / (runs - 1)
+            horizon = {
+                "optimal_mean": amount("horizon.optimal_mean", best),
+                "optimal_variance": amount("horizon.optimal_variance", variance, self._horizon),
+                "online_mean": amount("horizon.online_mean", total[GREEDY] / runs),
+            }
+        else:
+            estimator.notices.unavailable("horizon", "give customers to get it")
+        return {
+            "online_fraction": estimator.share("online_fraction", total[ONLINE] / arrivals),
+            "threshold_fraction": estimator.share("threshold_fraction", total[SELECTIVE] / arrivals),
+            "threshold": threshold,
+            "optimal_fraction": estimator.share("optimal_fraction", cliques / arrivals),
+            "optimal_variance_rate": amount(
+                "optimal_variance_rate", (total[SQUARES] / cliques - size**2) / size**3, 1.0
+            ),
+            "clique_size_pmf": estimator.shares(tallies["cliques"] / cliques),
+            "conflicts_pmf": estimator.shares(tallies["conflicts"] / arrivals),
+            "horizon": horizon,
+        }
+
+
+@exact_kernel
+def _tune(starts: Array, services: Array, tie: float) -> float:
+    """The longest service worth accepting: one that blocks no more arrivals than it takes to serve one on average."""
+    jobs = len(services)
+    blocked = np.empty(jobs)
+    for job in range(jobs):
+        blocked[job] = max(np.searchsorted(starts, starts[job] + services[job] - tie) - job - 1, 0)
+    high = starts[-1] - starts[jobs - 1]
+    low = 1e-12 * high
+    for _ in range(24):
+        limit, accepted, cost, window, ahead = math.sqrt(low * high), 0.0, float(jobs), 0.0, 0
+        for job in range(jobs):
+            while ahead + 1 < len(starts) and starts[ahead + 1] <= starts[job] + limit:
+                ahead += 1
+            window += ahead - job
+            accepted += services[job] <= limit
+            cost += blocked[job] * (services[job] <= limit)
+        low, high = (low, limit) if window / jobs * accepted >= cost else (limit, high)
+    return float(high)
+
+
+@exact_kernel
+def _admit(
+    gaps: Array,
+    services: Array,
+    threshold: float,
+    horizon: int,
+    state: Array,
+    tie: float,
+    totals: Array,
+    cliques: Array,
+) -> None:
+    """Each rule keeps only the time until its server is free. The optimal one swaps to any job that ends sooner."""
+    online, selective, optimal, size, seen, best_left, greedy_left, best, greedy, _ = state
+    for index in range(len(gaps)):
+        gap, service = gaps[index], services[index]
+        idle = online - gap <= tie
+        online = service if idle else online - gap
+        totals[ONLINE] += idle
+        taken = (selective - gap <= tie) & (service <= threshold)
+        selective = service if taken else selective - gap
+        totals[SELECTIVE] += taken
+        closed = optimal - gap <= tie
+        optimal = service if closed else min(optimal - gap, service)
+        counted = closed * (size > 0)
+        totals[CLIQUES] += counted
+        totals[SIZES] += counted * size
+        totals[SQUARES] += counted * size * size
+        if size < len(cliques):
+            cliques[int(size)] += counted
+        size = 1.0 if closed else size + 1
+        if horizon:
+            closed, idle = (seen == 0) | (best_left - gap <= tie), (seen == 0) | (greedy_left - gap <= tie)
+            best_left = service if closed else min(best_left - gap, service)
+            greedy_left = service if idle else greedy_left - gap
+            best, greedy, seen = best + closed, greedy + idle, seen + 1
+            if seen == horizon:
+                totals[HORIZONS] += 1
+                totals[BEST] += best
+                totals[BEST_SQUARES] += best * best
+                totals[GREEDY] += greedy
+                best = greedy = seen = 0.0
+    totals[ARRIVALS] += len(gaps)
+    totals[TOO_LONG] += count_above(services, threshold)
+    totals[THRESHOLD] += len(gaps) * threshold
+    for slot, value in enumerate((online, selective, optimal, size, seen, best_left, greedy_left, best, greedy)):
+        state[slot] = value
+
+
+@exact_kernel
+def _count_conflicts(gaps: Array, services: Array, tie: float, counts: Array) -> None:
+    """Each service meets the next len(counts) gaps. Cutting a gap at the longest service keeps the sums precise."""
+    starts, longest = np.zeros(len(gaps) + 1), 2 * services.max()
+    for index in range(len(gaps)):
+        starts[index + 1] = starts[index] + min(gaps[index], longest)
+    for job in range(len(services)):
+        end, near = starts[job] + services[job] - tie, min(SMALL, len(counts))
+        within = near - count_above(starts[job + 1 : job + 1 + near], end)
+        if within == near:
+            within = int(np.searchsorted(starts[job + 1 : job + 1 + len(counts)], end))
+        if within < len(counts):
+            counts[within] += 1

@@ -1,0 +1,147 @@
+"""The fractions of arrivals that one server with no waiting room can serve."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.core.errors import InvalidInput, LimitExceeded
+from solvers.core.results import Notices, Solution, probabilities, probability
+from solvers.distributions import Distribution
+from solvers.distributions.traffic import offered_load
+from solvers.models.admission.counts import Counts, exponential_service, poisson_arrivals, time_to_depart
+from solvers.models.admission.horizon import served_means, served_variance
+from solvers.models.admission.lattice import Lattice
+from solvers.models.admission.mesh import Mesh
+from solvers.models.admission.threshold import best_threshold
+from solvers.numerics.arrays import EPSILON, floats
+from solvers.numerics.convergence import ORDERS, Attempt, Values, accuracy, best_of, extrapolate, refine
+
+MOST_LOAD, MOST_GENERAL_LOAD = 1e7, 1e4
+MOST_GENERAL_LENGTH = 2_000
+MOST_COUNTING = 3e7  # entries of a pmf, times the panels of the service law
+
+
+@dataclass(frozen=True)
+class Horizon:
+    optimal_mean: float
+    optimal_variance: float
+    online_mean: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Admission(Solution):
+    online_fraction: float
+    threshold_fraction: float
+    threshold: float
+    optimal_fraction: float
+    heavy_traffic_fraction: float | None
+    optimal_variance_rate: float
+    clique_size_pmf: list[float]
+    conflicts_pmf: list[float]
+    horizon: Horizon | None
+
+
+def solve_admission(
+    interarrival: Distribution, service: Distribution, *, customers: int | None = None, pmf_length: int = 256
+) -> Admission:
+    """GI/G/1/0 for any pair of laws: the fraction served online, by the best threshold, and knowing the future.
+
+    With S_j the arrival times, a clique has P(U > j) = E Π_{i≤j} B̄(S_i). The optimal fraction is 1 / E U, with
+    variance rate Var U / (E U)³. The online fraction is 1 / (1 + η), η = Σ_j E B̄(S_j). With exponential service
+    the optimal fraction tends to √(2 / πρ).
+
+    Source: Nawijn, On a random interval graph and the maximum throughput rate in the system GI/G/1/0,
+    1991, Theorems 1 to 3. Theorem 2 prints η's sum for θ; the product above is right.
+    """
+    if customers is not None and customers < 1:
+        raise InvalidInput("customers must be at least 1.")
+    length = max(pmf_length, (customers or 0) + 1, 2)
+
+    def summary(counts: Counts) -> Values:
+        return _summary(counts, customers, pmf_length)
+
+    load = admission_load(interarrival, service)
+    method, values, error = count_admissions(interarrival, service, length, summary)
+    best, threshold_error = best_threshold(interarrival, service)
+    error = max(error, threshold_error) + 16 * EPSILON * (load + length)
+    notices = Notices()
+    if not service.is_exponential:
+        notices.unavailable("heavy_traffic_fraction", "the heavy-traffic law is for exponential service")
+    if customers is None:
+        notices.unavailable("horizon", "give customers to get it")
+    online = probability(values["online"])
+    optimal = max(probability(values["optimal"]), online)
+    return Admission(
+        offered_load=load,
+        online_fraction=online,
+        threshold_fraction=min(max(float(best["fraction"]), online), optimal),
+        threshold=best["threshold"],
+        optimal_fraction=optimal,
+        heavy_traffic_fraction=math.sqrt(2 / (math.pi * load)) if service.is_exponential else None,
+        optimal_variance_rate=max(values["variance_rate"], 0.0),
+        clique_size_pmf=probabilities(values["cliques"]),
+        conflicts_pmf=probabilities(values["conflicts"]),
+        horizon=Horizon(*np.maximum(values["horizon"], 0.0).tolist()) if customers else None,
+        accuracy=accuracy(method, error, notices, target=1e-4),
+        warnings=notices,
+    )
+
+
+def admission_load(interarrival: Distribution, service: Distribution) -> float:
+    closed = interarrival.is_exponential or service.is_exponential
+    return offered_load(interarrival, service, MOST_LOAD if closed else MOST_GENERAL_LOAD)
+
+
+def count_admissions(
+    interarrival: Distribution, service: Distribution, length: int, summary: Callable[[Counts], Values]
+) -> Attempt:
+    """Choose a method and refine it until `summary` settles. Returns its name, the summary and the error."""
+    if service.is_exponential:
+        return "products of transforms", *refine(
+            lambda order: summary(exponential_service(interarrival, service, length, order)), ORDERS
+        )
+    if interarrival.is_exponential:
+        if length > (most := int(MOST_COUNTING / len(service.landmarks()))):
+            raise LimitExceeded(f"With a mixture this large the limit on customers and pmf_length is {most:,}.")
+        rate = 1 / interarrival.mean
+        stages = time_to_depart(service, rate, np.append(4.0 ** np.arange(-4, 1), np.arange(3.0, 66.0, 4.0)))
+        return "first-completion integral", *refine(
+            lambda order: summary(poisson_arrivals(service, rate, length, order, stages)), ORDERS
+        )
+    if length > MOST_GENERAL_LENGTH + 1:
+        raise LimitExceeded(
+            f"Unless one law is exponential, the limit on customers and pmf_length is {MOST_GENERAL_LENGTH:,}. "
+            "For a long horizon, multiply optimal_fraction and optimal_variance_rate by its length."
+        )
+    lattice = Lattice(interarrival, service, length)
+
+    def by_lattice() -> Attempt:
+        if lattice.grain:
+            return "exact lattice", *refine(lambda level: summary(lattice.counts(level)), lattice.levels())
+        return "lattice", *extrapolate(lambda level: summary(lattice.counts(level)), lattice.levels(), 3e-5)
+
+    def by_mesh() -> Attempt:
+        return "Volterra equation", *refine(summary, Mesh(interarrival, service, length).solutions(), 3e-5)
+
+    # Only the lattice sees ties, and panels cannot follow many jumps.
+    if len(service.atoms) > (0 if len(interarrival.atoms) else 24):
+        return by_lattice()
+    rough = lattice.grain or len(service.atoms) > 4 or (len(interarrival.atoms) > 0 and service.high < math.inf)
+    return best_of([by_lattice, by_mesh] if rough else [by_mesh, by_lattice], 3e-4)
+
+
+def _summary(counts: Counts, customers: int | None, pmf_length: int) -> Values:
+    values: Values = {
+        "online": 1 / (1 + counts.eta),
+        "optimal": 1 / (1 + counts.theta),
+        "variance_rate": counts.variance / (1 + counts.theta) ** 3,
+        "cliques": counts.cliques[:pmf_length],
+        "conflicts": counts.conflicts[:pmf_length],
+    }
+    if customers:
+        means = served_means(counts.cliques, customers)
+        online = served_means(np.append(0.0, counts.conflicts), customers)
+        values["horizon"] = floats([means[-1], served_variance(counts.cliques, means), online[-1]])
+    return values

@@ -1,0 +1,61 @@
+"""The best rule that sees only the newcomer's service time: accept it up to a threshold c.
+
+With M the renewal function of the arrivals, c is where ∫₀ᶜ B dM reaches 1, and the rule serves 1 / M(c).
+"""
+
+import numpy as np
+
+from solvers.core.errors import NotConverged
+from solvers.distributions import Distribution
+from solvers.models.admission.arrival_times import ArrivalTimes
+from solvers.models.admission.counts import time_to_depart
+from solvers.numerics.arrays import floats
+from solvers.numerics.convergence import Values, refine
+from solvers.numerics.lattice import common_step
+
+SLACK = 1e-9
+POINTS = (2**10, 2**11, 2**12, 2**14, 2**16, 2**18)
+
+
+def best_threshold(interarrival: Distribution, service: Distribution) -> tuple[Values, float]:
+    """`threshold` and `fraction`, and their error."""
+    poisson = float(time_to_depart(service, 1 / interarrival.mean, floats([1.0]))[0])
+    if interarrival.is_exponential:
+        return {"threshold": poisson, "fraction": interarrival.mean / poisson}, 0.0
+    span = _span(interarrival, service, 1.5 * poisson)
+    if not interarrival.has_density and (grain := common_step(interarrival.atoms, span / 2**20)):
+        arrivals = ArrivalTimes(interarrival, service, grain, int(2 * span / grain) + 3, exact=True)
+        return _crossing(arrivals, exact=True), 1e-15 * arrivals.count
+    values, error = refine(
+        lambda count: _crossing(ArrivalTimes(interarrival, service, span / count, count, exact=False)), POINTS, 3e-6
+    )
+    return values, error + 10 * SLACK
+
+
+def _span(interarrival: Distribution, service: Distribution, span: float) -> float:
+    """A range that holds the threshold with room to spare, but not much more."""
+    for _ in range(40):
+        found = _crossing(ArrivalTimes(interarrival, service, span / 512, 512, exact=False))["threshold"]
+        if found == 0 or span / 4 < found < span / 1.1:
+            return span
+        span = 1.5 * max(found, span / 512)
+    raise NotConverged("The best threshold could not be bracketed. Simulate this system.")
+
+
+def _crossing(arrivals: ArrivalTimes, exact: bool = False) -> Values:
+    measure = arrivals.renewal_measure()
+    atom_done = arrivals.service_at(measure.times)[1]
+    times = np.append(measure.times, arrivals.points)
+    by_time = np.argsort(times, kind="stable")
+    masses = np.append(measure.weights, measure.cells)[by_time]
+    gains = masses * np.append(atom_done, arrivals.done_near_zero())[by_time]
+    total = np.cumsum(gains)
+    # In light traffic the integral lingers at 1, where rounding alone would decide the threshold.
+    goal = 1 - (1e-13 if exact else SLACK)
+    at = min(int(np.searchsorted(total, goal)), len(total) - 1)
+    share = float(np.clip(1 - (total[at] - (1 if exact else goal)) / gains[at], 0, 1)) if gains[at] > 0 else 1.0
+    threshold = float(times[by_time[at]])
+    if not exact and by_time[at] >= len(measure.times):  # a lattice mass stands for the cell around it
+        threshold = max(threshold + (share - 0.5) * arrivals.step, 0.25 * arrivals.step)
+    served = 1 / max(float(masses[:at].sum()) + share * masses[at], 1.0)
+    return {"threshold": threshold, "fraction": served}

@@ -1,0 +1,109 @@
+"""Any arrivals with exponential service, from the number N busy before an arrival with unlimited servers."""
+
+import math
+from bisect import bisect_left
+
+import numpy as np
+from scipy import special
+
+from solvers.core.errors import LimitExceeded
+from solvers.distributions import Distribution
+from solvers.distributions.thinning import step_down, thinning_row
+from solvers.models.multi_server.takacs import log_binomial_moments, log_loss_odds
+from solvers.numerics.arrays import Array, floats, log, padded, tail_sums
+from solvers.numerics.convergence import Values
+from solvers.numerics.jit import kernel
+
+MOST_STATES = 30_000
+
+
+def renewal_displacement(
+    interarrival: Distribution, rate: float, servers: int, rank: int, times: Array, pmf_length: int, order: int
+) -> Values:
+    moments = log_binomial_moments(interarrival, rate, max(servers, rank), order)
+    top = _highest_state(interarrival, rate, min(-log_loss_odds(moments, count) for count in (servers, rank)))
+    stays = interarrival.log_transform(rate * np.arange(1, top + 2), order)
+    busy, survivors = _stationary(thinning_row(interarrival, rate, top + 1, order), stays)
+    count = np.arange(top + 1)
+    shares = np.maximum(count - servers + 2, 0) / (count + 1)  # of k = count + 1 survivors
+    alive = np.exp(-rate * times)
+    odds = log_loss_odds(moments, servers)
+    least_remaining = float(survivors @ shares)
+    return {
+        "all_busy": special.expit(-odds),
+        "efficiency.oldest": special.expit(odds),
+        "lost.oldest": special.expit(-odds),
+        "tail.oldest": special.expit(-odds) * alive,
+        "efficiency.least_remaining": 1 - least_remaining,
+        "lost.least_remaining": least_remaining,
+        "tail.least_remaining": alive * _at_least(survivors, servers - 1, rate * times),
+        "efficiency.conditional": float(busy @ (np.minimum(count + 1, servers) / (count + 1))),
+        "lost.conditional": float(busy @ (np.maximum(count + 1 - servers, 0) / (count + 1))),
+        "tail.conditional": alive * _at_least(busy, servers, rate * times),
+        "busy": padded(busy, pmf_length),
+        "remaining": _at_least(busy, rank, rate * times),
+        "states": top,
+    }
+
+
+def _highest_state(interarrival: Distribution, rate: float, log_rarest: float) -> int:
+    """An n that N passes too seldom to matter, by Markov's bound P(N ≥ n) ≤ C_r / C(n, r)."""
+    target = max(min(log_rarest, -30.0) - 42, -730.0)
+    size = 256
+    while True:
+        moments = log_binomial_moments(interarrival, rate, size, 8)
+        factorials = special.gammaln(np.arange(size + 1) + 1.0)
+
+        def is_rare(n: int, moments: Array = moments, factorials: Array = factorials) -> bool:
+            return bool(np.min(moments[: n + 1] + factorials[: n + 1] + factorials[n::-1]) - factorials[n] < target)
+
+        if is_rare(size):
+            return max(bisect_left(range(size), True, key=is_rare), 2)
+        if size == MOST_STATES:
+            raise LimitExceeded(
+                f"With unlimited servers these arrivals would keep over {MOST_STATES:,} busy at times, which is the "
+                "limit unless they are Poisson. Lower the load, or use /v1/displacement/simulate."
+            )
+        size = min(4 * size, MOST_STATES)
+
+
+@kernel
+def _stationary(row: Array, log_stays: Array) -> tuple[Array, Array]:
+    """The law of N, and the chance that k + 1 outlast a gap with the newest among them.
+
+    N rises by at most one, so π_j T[j+1, j+1] = Σ_{i>j} π_i Σ_{k≤j} T[i+1, k] gives each state from those above.
+    """
+    top = len(row) - 2
+    busy, falls, survivors = np.zeros(top + 1), np.zeros(top + 1), np.zeros(top + 1)
+    for state in range(top, -1, -1):
+        size = 0.0 if state == top else np.log(falls[state]) - log_stays[state]
+        if size > 200:  # rescale before it overflows
+            shrink, size = math.exp(-size), 0.0
+            for j in range(top + 1):
+                busy[j] *= shrink
+                falls[j] *= shrink
+                survivors[j] *= shrink
+        chance = busy[state] = math.exp(size)
+        below = 0.0
+        for j in range(state + 1):
+            below += row[j]
+            falls[j] += chance * below
+            survivors[j] += chance / (state + 1) * (j + 1) * row[j + 1]
+        step_down(row, state + 1)
+    total = busy.sum()
+    for j in range(top + 1):
+        busy[j] /= total
+        survivors[j] /= total
+    return busy, survivors
+
+
+def _at_least(pmf: Array, rank: int, ages: Array) -> Array:
+    """Σ_n pmf[n] P(Binomial(n, e^−age) ≥ rank), by the trial at which the last needed success falls."""
+    tails = tail_sums(pmf)[rank:]
+    if rank == 0 or not len(tails):
+        return np.full(len(ages), tails[:1].sum())
+    failures = np.arange(len(tails))
+    ways = log(tails) + special.gammaln(rank + failures) - special.gammaln(failures + 1) - math.lgamma(rank)
+    return floats(
+        [np.exp(ways - rank * age + special.xlogy(failures, -math.expm1(-age))).sum() for age in ages.tolist()]
+    )

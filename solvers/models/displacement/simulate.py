@@ -1,0 +1,209 @@
+"""The three displacement rules and the unlimited system, on the same arrivals."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from solvers.core.results import checked_times
+from solvers.distributions import Distribution
+from solvers.numerics.arrays import Array, Integers
+from solvers.numerics.jit import exact_kernel
+from solvers.simulation.base import Plan, Simulator, Streams, Tallies
+from solvers.simulation.estimates import Estimator
+from solvers.simulation.kernels import (
+    SMALL,
+    Exceedances,
+    expire,
+    grow,
+    push,
+    rebase,
+    replace_least,
+    swap_least,
+)
+
+RULES = ("oldest", "least_remaining", "conditional")
+SERVER, PLACE, OLDER, NEWER = range(4)
+
+
+class DisplacementSimulator(Simulator):
+    """Each system is a heap of end times. A server that is free stays in it, with an end in the past."""
+
+    def __init__(
+        self,
+        interarrival: Distribution,
+        service: Distribution,
+        simulation: Plan,
+        servers: int,
+        times: Sequence[float] = (),
+        rank: int | None = None,
+        pmf_length: int = 256,
+    ) -> None:
+        super().__init__(interarrival, service, simulation)
+        self._servers, self._rank, self._length = servers, rank or servers, pmf_length
+        self._tail = Exceedances(checked_times(times), self.tie)
+        self.sizes = {"totals": 3, "lost": 3, "busy": pmf_length} | dict.fromkeys([*RULES, "ranked"], self._tail.size)
+        self.memory = 1 + self.load * (1 + self.variability) / 2
+
+    def start(self, streams: Streams, tallies: Tallies) -> Callable[[int], None]:
+        heaps = [np.zeros(size) for size in (self._servers, self._servers, self._servers, self._rank, self._length)]
+        used, links = np.zeros((5, 2), dtype=np.int64), np.zeros((4, self._servers + 1), dtype=np.int64)
+        tie, unit = self.tie, self.service.mean
+        oldest = _oldest if self._servers > SMALL // 2 else _oldest_of_few
+
+        def advance(count: int) -> None:
+            gaps, services = self.draw(streams, count)
+            now, restarts = _clock(gaps, 1024 * unit)
+            losses = [
+                oldest(now, restarts, services, heaps[0], links, used[0], tie),
+                _least(now, restarts, services, heaps[1], used[1], tie, False),
+                _least(now, restarts, services, heaps[2], used[2], tie, True),
+            ]
+            ranked = losses[2]
+            if self._rank != self._servers and self._tail.size:
+                ranked = _least(now, restarts, services, heaps[3], used[3], tie, True)
+            self._tail.add(ranked, tallies["ranked"])
+            losses[2] = np.minimum(losses[2], services)
+            for rule, lost in zip(RULES, losses, strict=True):
+                self._tail.add(lost, tallies[rule])
+            _unlimited(now, restarts, services, heaps[4], used[4], tie, tallies["busy"])
+            tallies["totals"][:] += np.array([count, services.sum(), np.count_nonzero(losses[0] > 0)])
+            tallies["lost"][:] += [lost.sum() for lost in losses]
+
+        return advance
+
+    def estimates(self, tallies: Tallies, estimator: Estimator) -> dict[str, Any]:
+        arrivals, desired, full = tallies.each("totals")
+        lost = dict(zip(RULES, tallies.each("lost") / desired, strict=True))
+
+        def curve(name: str, counts: str) -> Any:
+            return estimator.curve(name, self._tail.times, self._tail.above(tallies[counts]) / arrivals)
+
+        return {
+            "all_busy_probability": estimator.share("all_busy_probability", full / arrivals),
+            "efficiency": {rule: estimator.share("efficiency", 1 - lost[rule]) for rule in RULES},
+            "lost_work_fraction": {rule: estimator.share("lost_work_fraction", lost[rule]) for rule in RULES},
+            "lost_service_tail": {rule: curve("lost_service_tail", rule) for rule in RULES},
+            "unlimited_busy_pmf": estimator.shares(tallies["busy"] / arrivals),
+            "remaining_service_tail": curve("remaining_service_tail", "ranked"),
+        }
+
+
+@exact_kernel
+def _clock(gaps: Array, longest: float) -> tuple[Array, Array]:
+    """Each arrival's time on a clock that restarts when it passes `longest`, and by how much it is then set back."""
+    now, restarts, time = np.empty(len(gaps)), np.zeros(len(gaps)), 0.0
+    for index in range(len(gaps)):
+        time += gaps[index]
+        if time > longest or index == len(gaps) - 1:
+            restarts[index], time = time, 0.0
+        now[index] = time
+    return now, restarts
+
+
+@exact_kernel
+def _least(
+    now: Array, restarts: Array, services: Array, heap: Array, used: Integers, tie: float, conditional: bool
+) -> Array:
+    """The least remaining service that each arrival finds when all are busy, and otherwise 0."""
+    found, size = np.zeros(len(now)), used[0]
+    for index in range(len(now)):
+        if restarts[index] > 0:
+            rebase(heap, size, restarts[index])
+        end = now[index] + services[index]
+        if size < len(heap) and (size == 0 or heap[0] > now[index] + tie):
+            grow(heap, size, end)
+            size += 1
+            continue
+        left = heap[0] - now[index]
+        found[index] = left if left > tie else 0.0
+        swap_least(heap, size, max(end, heap[0]) if conditional else end)
+    used[0] = size
+    return found
+
+
+@exact_kernel
+def _oldest(
+    now: Array, restarts: Array, services: Array, heap: Array, links: Integers, used: Integers, tie: float
+) -> Array:
+    """The service cut off by each arrival. Servers, numbered from 1, form a ring by age that closes at 0."""
+    lost, size = np.zeros(len(now)), used[0]
+    for index in range(len(now)):
+        if restarts[index] > 0:
+            rebase(heap, size, restarts[index])
+        end, full = now[index] + services[index], size == 0 or heap[0] > now[index] + tie
+        if full and size < len(heap):
+            server, place, size = size + 1, size, size + 1
+        else:
+            server = links[NEWER, 0] if full else links[SERVER, 0]
+            place = links[PLACE, server]
+            lost[index] = full * (heap[place] - now[index])
+            older, newer = links[OLDER, server], links[NEWER, server]
+            links[NEWER, older], links[OLDER, newer] = newer, older
+        newest = links[OLDER, 0]
+        links[NEWER, newest], links[OLDER, server], links[NEWER, server], links[OLDER, 0] = server, newest, 0, server
+        while True:  # move up or down, noting where each server goes
+            other = (place - 1) >> 1
+            if place == 0 or heap[other] <= end:
+                other = 2 * place + 1
+                if other >= size:
+                    break
+                other += (other + 1 < size) & (heap[min(other + 1, size - 1)] < heap[other])
+                if heap[other] >= end:
+                    break
+            heap[place], links[SERVER, place] = heap[other], links[SERVER, other]
+            links[PLACE, links[SERVER, place]], place = place, other
+        heap[place], links[SERVER, place], links[PLACE, server] = end, server, place
+    used[0] = size
+    return lost
+
+
+@exact_kernel
+def _oldest_of_few(
+    now: Array, restarts: Array, services: Array, ends: Array, links: Integers, used: Integers, tie: float
+) -> Array:
+    """`_oldest` by a pass over the servers, each stamped with its customer's number."""
+    lost, stamps, customer = np.zeros(len(now)), links[0], used[0]
+    for index in range(len(now)):
+        if restarts[index] > 0:
+            rebase(ends, len(ends), restarts[index])
+        first, time, customer = 2**62, now[index] + tie, customer + 1
+        for server in range(len(ends)):
+            first = min(first, SMALL * stamps[server] * (ends[server] > time) + server)
+        server = first % SMALL
+        lost[index] = (ends[server] - now[index]) * (first >= SMALL)
+        ends[server], stamps[server] = now[index] + services[index], customer
+    used[0] = customer
+    return lost
+
+
+@exact_kernel
+def _unlimited(
+    now: Array, restarts: Array, services: Array, heap: Array, used: Integers, tie: float, counts: Array
+) -> None:
+    """Count the busy servers that each arrival finds. Keeping only the latest ends leaves every smaller count right."""
+    size, crowded = used
+    for index in range(len(now)):
+        if restarts[index] > 0:
+            rebase(heap, size, restarts[index])
+        end = now[index] + services[index]
+        if crowded:
+            busy = size = expire(heap, size, now[index] + tie)
+        else:
+            busy = 0
+            for place in range(size):
+                busy += heap[place] > now[index] + tie
+        if busy < len(heap):
+            counts[busy] += 1
+        if busy == size and size < len(heap):
+            if crowded:
+                push(heap, size, end)
+            else:
+                grow(heap, size, end)
+            size += 1
+            crowded |= size > SMALL
+        elif crowded:
+            replace_least(heap, size, max(end, heap[0]))
+        else:
+            swap_least(heap, size, max(end, heap[0]))
+    used[0], used[1] = size, crowded

@@ -1,0 +1,1 @@
+"""One server with a finite waiting room (Abramov)."""

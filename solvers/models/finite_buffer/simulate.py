@@ -1,0 +1,46 @@
+"""The G/G/1/n queue."""
+
+import math
+from typing import Any
+
+from solvers.distributions import Distribution
+from solvers.models.refusals.rules import Groups
+from solvers.models.refusals.simulate import RefusalsSimulator
+from solvers.simulation.base import Plan, Tallies
+from solvers.simulation.estimates import Estimate, Estimator
+
+
+class FiniteBufferSimulator(RefusalsSimulator):
+    """Groups of one."""
+
+    def __init__(
+        self,
+        interarrival: Distribution,
+        service: Distribution,
+        simulation: Plan,
+        waiting_places: int,
+        pmf_length: int = 256,
+    ) -> None:
+        super().__init__(interarrival, service, simulation, Groups([0, 1], waiting_places + 1))
+        self.sizes["states"] = min(pmf_length, waiting_places + 2)
+
+    def estimates(self, tallies: Tallies, estimator: Estimator) -> dict[str, Any]:
+        fields = super().estimates(tallies, estimator)
+        _, _, lost, served, busy, elapsed, waiting, area = tallies.each("totals")
+        for name in ("loss_probability", "losses_per_busy_period"):
+            fields[f"log10_{name}"] = None
+            if (plain := fields[name]) and plain.low > 0:
+                fields[f"log10_{name}"] = Estimate(*map(math.log10, (plain.estimate, plain.low, plain.high)))
+            else:
+                estimator.notices.unavailable(f"log10_{name}", f"{name} is not bounded away from 0")
+        return fields | {
+            "throughput": estimator.amount("throughput", served / elapsed),
+            "utilization": estimator.share("utilization", busy / elapsed),
+            "wait_probability": estimator.share("wait_probability", waiting / (lost + served)),
+            "mean_number_in_system": estimator.amount("mean_number_in_system", (area + busy) / elapsed),
+            "mean_queue_length": estimator.amount(
+                "mean_queue_length", area / elapsed, self.one_wait / self.interarrival.mean
+            ),
+            "mean_wait": estimator.amount("mean_wait", area / served, self.one_wait),
+            "state_probabilities": estimator.shares(tallies["states"] / elapsed),
+        }

@@ -1,0 +1,169 @@
+"""The M/G/1/n queue: losses per busy period and everything that follows from them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.core.errors import InvalidInput
+from solvers.core.results import Notices, Solution, exp, probabilities, probability
+from solvers.distributions import Distribution
+from solvers.distributions.roots import transform_root
+from solvers.distributions.traffic import offered_load, require_poisson
+from solvers.numerics.arrays import EPSILON, Array, log, log_sum
+from solvers.numerics.convergence import ORDERS, Values, accuracy, refine
+from solvers.numerics.jit import kernel
+from solvers.numerics.lattice import solve_renewal
+
+
+@dataclass(frozen=True)
+class Asymptotic:
+    regime: str
+    root: float
+    losses_per_busy_period: float | None
+    near_critical_losses: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class FiniteBuffer(Solution):
+    loss_probability: float
+    log10_loss_probability: float
+    losses_per_busy_period: float | None
+    log10_losses_per_busy_period: float
+    served_per_busy_period: float | None
+    mean_busy_period: float | None
+    throughput: float
+    utilization: float
+    wait_probability: float
+    mean_number_in_system: float
+    mean_queue_length: float
+    mean_wait: float
+    state_probabilities: list[float]
+    asymptotic: Asymptotic
+
+
+def solve_finite_buffer(
+    interarrival: Distribution, service: Distribution, waiting_places: int, *, pmf_length: int = 256
+) -> FiniteBuffer:
+    """One server, Poisson arrivals, any service law, any load, n = `waiting_places`.
+
+    With A the arrivals in one service, t_k = P(A > k) and e_k = E(A − k)⁺, the departures of a busy period
+    that leave j behind number x_0 = 1 and x_j = (t_{j−1} + Σ_{0<i<j} x_i t_{j−i}) / P(A = 0). It serves
+    Σ_{j≤n} x_j customers and loses e_n + Σ_{0<i≤n} x_i e_{n+1−i}. Every term is positive, so a loss of
+    1e-600 keeps its digits, where the source's (7) cancels below 1e-16.
+
+    Source: Abramov, On a property of a refusals stream, J. Appl. Prob. 34 (1997), (2) and Theorems 1, 2.
+    """
+    require_poisson(interarrival, "finite-buffer")
+    if waiting_places < 0:
+        raise InvalidInput("waiting_places must not be negative.")
+    load = offered_load(interarrival, service)
+    rate = 1 / interarrival.mean
+
+    def compute(order: int) -> Values:
+        values = _busy_period(service, rate, waiting_places, order)
+        values["states"] = values["states"][:pmf_length]
+        return values | _overload_limit(service, rate, load, waiting_places, order)
+
+    values, error = refine(compute, ORDERS)
+    notices = Notices()
+    # Rounding in t_k compounds once a waiting place.
+    error += 32 * EPSILON * (waiting_places + 1) * (2 + math.log1p(load))
+    served, lost = values["log_served"], values["log_lost"]
+    return FiniteBuffer(
+        offered_load=load,
+        loss_probability=probability(math.exp(values["log_loss"])),
+        log10_loss_probability=min(values["log_loss"], 0.0) / math.log(10),
+        losses_per_busy_period=notices.in_range("losses_per_busy_period", exp(lost)),
+        log10_losses_per_busy_period=lost / math.log(10),
+        served_per_busy_period=notices.in_range("served_per_busy_period", exp(served)),
+        mean_busy_period=notices.in_range("mean_busy_period", exp(served + math.log(service.mean))),
+        throughput=rate * values["admitted"],
+        utilization=probability(load * values["admitted"]),
+        wait_probability=probability(values["waiting"]),
+        mean_number_in_system=values["queue"] + load * values["admitted"],
+        mean_queue_length=values["queue"],
+        mean_wait=values["queue"] / (rate * values["admitted"]),
+        state_probabilities=probabilities(values["states"].tolist()),
+        asymptotic=_asymptotic(service, rate, load, waiting_places, values, notices),
+        accuracy=accuracy("level-crossing recursion", error, notices),
+        warnings=notices,
+    )
+
+
+def _busy_period(service: Distribution, rate: float, places: int, order: int) -> Values:
+    counts = service.poisson_counts(rate, places, order)
+    ratios = counts.log_tails() - counts.log_pmf[0]
+    tilt = _tilt(ratios[1:places]) if places > 1 else 0.0
+    index = np.arange(places)
+    tilted = ratios[:places] + tilt * index - ratios[0]
+    steps = np.exp(ratios[1:places] + tilt * index[1:])
+    # x_{j+1} = x_1 · e^{−tilt · j} · sequence[j]. A growing x is measured from its top, `shift`.
+    sequence = solve_renewal(np.exp(tilted), steps) if places else np.empty(0)
+    top = places - 1 if tilt < 0 else 0
+    shift = ratios[0] - tilt * top if places else 0.0
+    visits = np.append(-shift, log(sequence) - tilt * (index - top))
+    excesses = counts.log_excesses()
+    lost = float(log_sum(visits + np.append(excesses[-1], excesses[:0:-1])))
+    served = float(log_sum(visits))
+    total = float(np.logaddexp(served, lost))
+    states = np.exp(np.append(visits, lost) - total)
+    return {
+        "log_served": served + shift,
+        "log_lost": lost + shift,
+        "log_loss": -float(np.logaddexp(served - lost, 0.0)),
+        "admitted": math.exp(served - total),
+        "waiting": float(states[1:-1].sum()),
+        "queue": float(states[1:] @ np.arange(places + 1)),
+        "states": states,
+    }
+
+
+@kernel
+def _tilt(log_steps: Array) -> float:
+    """The θ with Σ_k exp(log_steps[k − 1] + θk) = 1.
+
+    Tilting by it makes the recursion a proper renewal equation, whose solution neither overflows nor
+    underflows. Because the sum is finite, θ exists for heavy tails too.
+    """
+    theta = math.inf
+    for k in range(len(log_steps)):
+        theta = min(theta, -log_steps[k] / (k + 1))
+    for _ in range(100):  # Newton's method on a convex function, from above
+        total, moment = 0.0, 0.0
+        for k in range(len(log_steps)):
+            term = math.exp(log_steps[k] + theta * (k + 1))
+            total += term
+            moment += (k + 1) * term
+        theta -= math.log(total) * total / moment
+        if abs(total - 1) < 1e-9:
+            break
+    return theta
+
+
+def _overload_limit(service: Distribution, rate: float, load: float, places: int, order: int) -> Values:
+    """Theorem 1 for ρ > 1: losses ≈ (ρ − 1) φ^−n / (1 + λβ′(λ − λφ)), where φ = β(λ − λφ)."""
+    root = transform_root(service, rate, load - 1, order) if load > 1 else None
+    if root is None:
+        return {"log_root": None, "log_limit": None}
+    return {"log_root": root.log_z, "log_limit": math.log((load - 1) / root.slope) - places * root.log_z}
+
+
+def _asymptotic(
+    service: Distribution, rate: float, load: float, places: int, values: Values, notices: Notices
+) -> Asymptotic:
+    near_critical = None
+    second = rate**2 * service.moment(2)
+    if load >= 1 and second < math.inf:
+        near_critical = notices.in_range("asymptotic.near_critical_losses", exp(2 * (load - 1) * places / second))
+    else:
+        notices.unavailable(
+            "asymptotic.near_critical_losses", "Theorem 2 needs a load of at least 1 and a finite variance"
+        )
+    if load <= 1:
+        return Asymptotic("critical" if load == 1 else "underload", 1.0, float(load == 1), near_critical)
+    if values["log_root"] is None:
+        notices.unavailable("asymptotic.losses_per_busy_period", "the root is too close to 1 for a double")
+        return Asymptotic("overload", 1.0, None, near_critical)
+    losses = notices.in_range("asymptotic.losses_per_busy_period", exp(values["log_limit"]))
+    return Asymptotic("overload", math.exp(values["log_root"]), losses, near_critical)

@@ -1,0 +1,147 @@
+"""The stationary law of the active phase Y of a gated M/G/∞ queue, on quadrature nodes."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from solvers.core.errors import NotConverged
+from solvers.distributions import Distribution
+from solvers.numerics import poisson
+from solvers.numerics.arrays import Array, floats, log, thinned
+from solvers.numerics.jit import kernel
+from solvers.numerics.piecewise import basis, gauss_fit, locate
+from solvers.numerics.quadrature import compress, edges_between, panel_rule
+
+DEEPEST = 680.0
+STEP = 2.5  # between panel edges, in −log B̄
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Service times x with their chances. A share `tails` of services is longer; `spans` is an atom's own share."""
+
+    x: Array
+    weights: Array
+    tails: Array
+    spans: Array
+    end: float
+
+
+class ActivePhase:
+    def __init__(self, service: Distribution, rate: float, pmf_length: int) -> None:
+        self.service, self.rate = service, rate
+        self.resolving = poisson.resolving_means(pmf_length)
+        # The longest of a stage's services sits deep in the tail, the deeper the more work lies beyond it.
+        depths = np.arange(0.5, DEEPEST if service.decay_rate == 0 else 70.0, STEP)
+        marks = service.isf(np.exp(-depths))
+        work = rate * service.excess(marks)
+        typical = np.count_nonzero(work > 0.5)
+        if typical > 0.85 * DEEPEST / STEP:
+            raise NotConverged("With a tail this heavy, stages at this load outgrow a double. Lower the load.")
+        needed = max(typical + 18, np.count_nonzero(work > 1e-8 * min(1.0, rate * service.mean)))
+        self._marks = marks[: needed + 1]
+        base = service.panels(np.append(thinned(service.kinks, 200), self.resolving / rate), scale=1 / rate)
+        # Services both rare and far shorter than a gap all do the same, so one node stands for them.
+        idle = np.count_nonzero((rate * base < 1e-4) & (service.cdf(base) < 1e-6)) if not len(service.atoms) else 0
+        self._base = base[max(int(idle) - 1, 0) :]
+
+    def orders(self) -> tuple[int, ...]:
+        return (8, 10) if len(self._marks) > 100 else (9, 11, 18)
+
+    def grid(self, order: int) -> Grid:
+        service, base = self.service, self._base
+        # The coarsest level also stops sooner, so that the end of the grid shows in the error.
+        marks = self._marks[: len(self._marks) * 9 // 10] if order == self.orders()[0] else self._marks
+        end = max(float(base[-1]), float(marks[-1]))
+        x, weights, spans = service.atoms, service.atom_weights, service.atom_weights
+        if service.has_density:
+            nodes = service.density_nodes(self._edges(marks, end), order)
+            x, weights = np.append(x, nodes.x), np.append(weights, nodes.weights)
+            spans = np.append(spans, np.zeros(len(nodes.x)))
+        by_size = np.argsort(x)
+        return Grid(x[by_size], weights[by_size] / weights.sum(), service.sf(x[by_size]), spans[by_size], end)
+
+    def _edges(self, marks: Array, end: float) -> Array:
+        """The base panels, cut at the marks only where they span too much of the tail."""
+        base = edges_between(float(self._base[0]), end, self._base)
+        coarse = -np.diff(log(np.maximum(self.service.sf(base), 1e-320))) > STEP
+        return edges_between(float(base[0]), end, base, marks[coarse[locate(base, marks)[0]]])
+
+    def stationary(self, grid: Grid, order: int) -> Array:
+        """The chance of each node."""
+        means, order = self.rate * grid.x, order + 2  # interpolating needs more points than integrating
+        edges = np.linspace(0, math.log1p(means[-1]), int(math.log1p(means[-1])) + 2)
+        if order * len(edges) < len(means):
+            # The next phase depends smoothly on this one, so a few sources stand for all nodes.
+            sources = np.expm1(panel_rule(edges, order)[0].ravel())
+            panel, places = locate(edges, np.log1p(means))
+            rows = (order * panel[:, None] + np.arange(order)).ravel()
+            entries = (basis(places, order) @ gauss_fit(order)).ravel()
+            shape = (len(sources), len(means))
+            gather = sparse.csc_array((entries, rows, order * np.arange(len(means) + 1)), shape)
+        else:
+            sources, gather = means, sparse.eye_array(len(means), format="csc")
+        blocks = np.array_split(sources, 1 + len(sources) * len(means) // 2**22)
+        chain = np.hstack([gather @ _transitions(grid.weights, grid.tails, grid.spans, block) for block in blocks])
+        chances = _step(grid.weights, grid.tails, grid.spans, sources, _fixed_point(chain))
+        # Interpolation leaves noise in the smallest chances; a step with positive weights washes it out.
+        positive = compress(means[chances > 0], chances[chances > 0], np.expm1(edges), order)
+        return _step(grid.weights, grid.tails, grid.spans, *positive)
+
+    def few(self, means: Array, chances: Array, order: int) -> tuple[Array, Array]:
+        """The same law on fewer nodes."""
+        edges = np.expm1(np.arange(0.0, math.log1p(means[-1]), 0.5))
+        return compress(means[chances > 0], chances[chances > 0], np.union1d(edges, self.resolving), order)
+
+
+@kernel
+def _successor(weights: Array, tails: Array, spans: Array, mean: float, chances: Array) -> None:
+    """Fill in the law of the longest of max(Poisson(mean), 1) services: the paper's kernel (6)."""
+    idle, total = math.exp(-mean), 0.0
+    for i in range(len(weights)):
+        longer = mean * tails[i]
+        among = -math.expm1(-mean * spans[i]) if spans[i] > 0 else mean * weights[i]
+        none_longer = 0.0 if longer > 700 else math.exp(-longer) if longer > 1e-8 else 1 - longer
+        chances[i] = among * none_longer + idle * weights[i]
+        total += chances[i]
+    if total < 1e-3:  # the successor lies beyond the grid
+        chances[-1] += 1.0
+        total += 1.0
+    for i in range(len(weights)):
+        chances[i] /= total
+
+
+@kernel
+def _transitions(weights: Array, tails: Array, spans: Array, means: Array) -> Array:
+    matrix, one = np.empty((len(weights), len(means))), np.empty(len(weights))
+    for source in range(len(means)):
+        _successor(weights, tails, spans, means[source], one)
+        for i in range(len(one)):
+            matrix[i, source] = one[i]
+    return matrix
+
+
+@kernel
+def _step(weights: Array, tails: Array, spans: Array, means: Array, shares: Array) -> Array:
+    chances, one = np.zeros(len(weights)), np.empty(len(weights))
+    for source in range(len(means)):
+        _successor(weights, tails, spans, means[source], one)
+        for i in range(len(one)):
+            chances[i] += shares[source] * one[i]
+    return chances
+
+
+def _fixed_point(chain: Array) -> Array:
+    """The stationary vector of a chain whose columns sum to 1, with relative accuracy in its far tail."""
+    system = np.eye(len(chain)) - chain + 1 / len(chain)
+    weights = floats(np.linalg.solve(system, np.full(len(chain), 1 / len(chain))))
+    # The solve leaves absolute noise, which a heavy tail's moments would magnify. Each step of the chain
+    # rebuilds the tail from nearer the bulk, so start from the bulk alone and step until it stands still.
+    weights[np.abs(weights) < 1e-13] = 0.0
+    for _ in range(400):
+        previous, weights = weights, chain @ weights
+        if (np.abs(weights - previous) <= 1e-11 * np.abs(weights) + 1e-300).all():
+            break
+    return weights

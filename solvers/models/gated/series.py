@@ -1,0 +1,66 @@
+"""What the two light-traffic series share: choosing a truncation, and checking the answer."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.core.errors import InvalidInput, NotConverged
+from solvers.core.results import Notices
+from solvers.numerics.arrays import Array
+from solvers.numerics.convergence import Values, gap
+
+TRUNCATIONS = tuple(2**power for power in range(3, 12))
+WORST_ACCEPTED = 0.01
+
+
+@dataclass(frozen=True)
+class Series:
+    truncation: int
+    coefficients: list[float]
+    convergence_proven: bool
+
+
+def wants_series(method: str, truncation: int | None, notices: Notices) -> bool:
+    if method not in ("auto", "series"):
+        raise InvalidInput(f"method must be auto or series, not {method!r}.")
+    if truncation is not None and (method != "series" or not 1 <= truncation <= TRUNCATIONS[-1]):
+        raise InvalidInput(f"truncation goes with method series, and runs from 1 to {TRUNCATIONS[-1]}.")
+    if method == "auto":
+        notices.unavailable("series", "it comes with method series")
+    return method == "series"
+
+
+def diverges(reason: str) -> NotConverged:
+    return NotConverged(f"The series does not converge: {reason}. Use method auto, which works at any load.")
+
+
+def sum_series(
+    coefficients: Callable[[int], Array],
+    results: Callable[[Array], Values],
+    truncation: int | None,
+    direct: Values,
+    proven: bool,
+) -> tuple[Values, float, Series]:
+    """Truncations can agree with each other and all be wrong, so the error is measured against `direct`."""
+    best: tuple[Values, float, Series] | None = None
+    for size in [truncation] if truncation else TRUNCATIONS:
+        with np.errstate(all="ignore"):
+            try:
+                terms = coefficients(size)
+            except np.linalg.LinAlgError:
+                break
+            if not np.isfinite(terms).all():
+                break
+            values = results(terms)
+            error = gap(direct, values)
+        if best is not None and best[1] < 1e-4 and error > best[1] / 2:
+            break
+        if best is None or error < best[1]:
+            best = values, error, Series(size, terms.tolist(), proven)
+        if error < 1e-11:
+            break
+    if best is None or not best[1] <= WORST_ACCEPTED:
+        tried = f"with {truncation} terms" if truncation else f"with up to {TRUNCATIONS[-1]} terms"
+        raise diverges(f"{tried} its error stays above {WORST_ACCEPTED:.0%}")
+    return best

@@ -1,0 +1,175 @@
+"""The gated M/G/∞ queue."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval
+from scipy import special
+
+from solvers.core.results import Notices, Point, Solution, checked_times, curve, probabilities
+from solvers.distributions import Distribution
+from solvers.distributions.traffic import offered_load, require_poisson
+from solvers.models.gated.active_phase import ActivePhase, Grid
+from solvers.models.gated.series import Series, diverges, sum_series, wants_series
+from solvers.numerics import poisson
+from solvers.numerics.arrays import Array, floats, log, thinned
+from solvers.numerics.convergence import Values, accuracy, refine
+from solvers.numerics.quadrature import edges_between, panel_rule
+
+MOST_LOAD = 1e6
+PROVEN_LOAD = 0.779  # of the series, for exponential service
+
+
+@dataclass(frozen=True)
+class Density:
+    time: float
+    density: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Gated(Solution):
+    mean_active_phase: float
+    active_phase_moments: list[float | None]
+    active_phase_density: list[Density] | None
+    active_phase_tail: list[Point]
+    mean_stage_length: float
+    mean_customers_per_stage: float
+    customers_pmf: list[float]
+    mean_wait: float | None
+    series: Series | None
+
+
+def solve_gated(
+    interarrival: Distribution,
+    service: Distribution,
+    *,
+    times: Sequence[float] = (),
+    method: str = "auto",
+    truncation: int | None = None,
+    pmf_length: int = 256,
+) -> Gated:
+    """Poisson arrivals wait at a gate, and all are served in parallel when the last stage has ended.
+
+    The active phases form a Markov chain, P(Y′ ≤ y | Y = x) = exp(−λx B̄(y)) − B̄(y) e^{−λx}. `auto` solves for its
+    stationary law on quadrature nodes, for any service law and load. `series` solves the truncated system (14) and
+    needs E e^{λY} finite. A stage of K customers lasts E K / λ on average, with the idle wait that the paper's chain
+    leaves out, and the mean wait at the gate is λ E Y² / (2 E K).
+
+    Source: Pinotsi and Zazanis, Gated infinite server queues in light traffic, arXiv:2603.20078, section 2.
+    """
+    require_poisson(interarrival, "gated")
+    load, rate, at = offered_load(interarrival, service, MOST_LOAD), 1 / interarrival.mean, checked_times(times)
+    notices, series = Notices(), None
+    by_series = wants_series(method, truncation, notices)
+    if by_series and rate >= service.decay_rate * (1 - 1e-14):
+        raise diverges("it needs E exp(λY) finite, and this service tail is too long for this arrival rate")
+    model = ActivePhase(service, rate, pmf_length)
+    values, error = refine(lambda order: _direct(model, at, pmf_length, order), model.orders(), 1e-6)
+    if by_series:
+        values, distance, series = sum_series(
+            lambda size: _coefficients(service, rate, size),
+            lambda terms: _from_coefficients(model, terms, at, pmf_length),
+            truncation,
+            values,
+            proven=service.is_exponential and load < PROVEN_LOAD,
+        )
+        error += distance
+
+    def moment(name: str, power: int, value: float | None) -> float | None:
+        if value is not None:
+            return notices.in_range(name, value)
+        notices.infinite(name, f"the service time has no finite moment of order {power}")
+        return None
+
+    return Gated(
+        offered_load=load,
+        mean_active_phase=values["moment1"],
+        active_phase_moments=[moment(f"active_phase_moments.{k - 1}", k, values[f"moment{k}"]) for k in (1, 2, 3, 4)],
+        active_phase_density=_density(service, at, values["ratio"], notices),
+        active_phase_tail=curve(at, values["tail"]),
+        mean_stage_length=values["customers"] / rate,
+        mean_customers_per_stage=values["customers"],
+        customers_pmf=probabilities(values["pmf"]),
+        mean_wait=moment("mean_wait", 2, values["moment2"] and rate * values["moment2"] / (2 * values["customers"])),
+        series=series,
+        accuracy=accuracy("truncated series" if series else "Nyström quadrature", error + 1e-12, notices),
+        warnings=notices,
+    )
+
+
+def _density(service: Distribution, times: Array, ratios: Array, notices: Notices) -> list[Density] | None:
+    if len(service.atoms) and len(times):
+        notices.unavailable("active_phase_density", "the service law has atoms, so there is no density")
+        return None
+    with np.errstate(over="ignore"):
+        own = np.exp(service.log_density(times))
+    if np.isinf(own).any():
+        notices.infinite("An entry of active_phase_density", "the service density is unbounded there")
+    return [
+        Density(time, None if math.isinf(value) else value * max(ratio, 0.0))
+        for time, value, ratio in zip(times.tolist(), own.tolist(), ratios.tolist(), strict=True)
+    ]
+
+
+def _direct(model: ActivePhase, times: Array, pmf_length: int, order: int) -> Values:
+    grid = model.grid(order)
+    chances = model.stationary(grid, order)
+    means, weights = model.few(model.rate * grid.x, chances, order)
+    tails, idle = model.service.sf(times), float(np.exp(-means) @ weights)
+    exponents = -np.outer(tails, means)
+    return _summary(model, grid, chances, (means, weights), pmf_length) | {
+        "tail": -np.expm1(exponents) @ weights + tails * idle,
+        "ratio": np.exp(exponents) @ (means * weights) + idle,
+    }
+
+
+def _summary(model: ActivePhase, grid: Grid, chances: Array, few: tuple[Array, Array], pmf_length: int) -> Values:
+    means = model.rate * grid.x
+    arrivals = np.exp(poisson.log_mixed_pmf(few[0], log(few[1]), max(pmf_length, 2)))
+    values: Values = {"pmf": np.concatenate([[0.0, arrivals[0] + arrivals[1]], arrivals[2:]])[:pmf_length]}
+    inside = grid.x <= grid.end
+    # Beyond the grid the active phase has the service's own tail, times a constant.
+    factor = chances[~inside].sum() / max(grid.weights[~inside].sum(), 1e-320)
+    for power in (1, 2, 3, 4):
+        beyond = float(model.service.tail_moment(power, grid.end))
+        within = np.exp(power * log(grid.x[inside]) + log(np.abs(chances[inside]))) if beyond < math.inf else None
+        values[f"moment{power}"] = (
+            None if within is None else float(within @ np.sign(chances[inside]) + factor * beyond)
+        )
+    return values | {"customers": model.rate * values["moment1"] + float(np.exp(-means) @ chances)}
+
+
+def _coefficients(service: Distribution, rate: float, size: int) -> Array:
+    """y_k = λ^k E Y^k / k! for k = 2 … size + 1, from the truncated system (14), or (22) for exponential service."""
+    powers, counts = np.arange(2.0, size + 2), np.arange(1.0, size + 2)
+    if service.is_exponential:
+        minima = (rate * service.mean / counts) ** powers[:, None]
+    else:
+        # λ^i E min(σ_1 … σ_j)^i / i! = ∫ λ (λx)^(i−1) / (i − 1)! · B̄(x)^j dx
+        marks = service.panels(thinned(service.kinks, 250), upper=650.0)
+        x, widths = (part.ravel() for part in panel_rule(edges_between(0.0, float(marks[-1]), marks), 14))
+        tails = service.sf(x)
+        terms = np.outer(powers - 1, log(rate * x)) - special.gammaln(powers)[:, None] + log(rate * widths * tails)
+        minima = np.exp(terms) @ tails[:, None] ** (counts - 1)
+    system = np.eye(size) - (minima[:, :1] - minima[:, 1:]) * (-1) ** powers
+    return floats(np.linalg.solve(system, minima[:, 0]))
+
+
+def _from_coefficients(model: ActivePhase, terms: Array, times: Array, pmf_length: int) -> Values:
+    """By (15), P(Y > y) = u + Σ (−1)^k y_k (u − u^k) at u = B̄(y), and its slope in u is the ratio of densities."""
+    signed = (terms * (-1) ** np.arange(len(terms)))[: np.flatnonzero(np.abs(terms) > 1e-40).max(initial=0) + 1]
+    polynomial = np.concatenate([[0.0, 1 + signed.sum()], -signed])
+    slopes = polynomial[1:] * np.arange(1, len(polynomial))
+    grid, tails = model.grid(14), model.service.sf(times)
+    chances = np.where(
+        grid.spans > 0,
+        polyval(grid.tails + grid.spans, polynomial) - polyval(grid.tails, polynomial),
+        grid.weights * polyval(grid.tails, slopes),
+    )
+    few = model.few(model.rate * grid.x, chances, 14)
+    return _summary(model, grid, chances, few, pmf_length) | {
+        "tail": polyval(tails, polynomial),
+        "ratio": polyval(tails, slopes),
+    }

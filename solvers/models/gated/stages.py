@@ -1,0 +1,132 @@
+"""Simulating both gates: the one that opens when a stage ends, and the one that waits for the next arrival."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from solvers.core.results import checked_times
+from solvers.distributions import Distribution
+from solvers.numerics.arrays import Array, log, log_sum
+from solvers.numerics.jit import exact_kernel
+from solvers.simulation.base import Plan, Simulator, Streams, Tallies, warn_of_infinite_variance
+from solvers.simulation.estimates import Estimate, Estimator
+from solvers.simulation.kernels import Exceedances
+
+WINDOW = 0.01  # a density is the mean over this share of its time, or less for a narrow law, on either side
+
+
+class StageSimulator(Simulator):
+    """`method` and `truncation` choose among exact methods, and mean nothing here."""
+
+    synchronized: bool
+
+    def __init__(
+        self,
+        interarrival: Distribution,
+        service: Distribution,
+        simulation: Plan,
+        times: Sequence[float] = (),
+        method: str = "auto",
+        truncation: int | None = None,
+        pmf_length: int = 256,
+    ) -> None:
+        super().__init__(interarrival, service, simulation)
+        self._times = at = checked_times(times)
+        reach = WINDOW * np.minimum(np.where(at > 0, at, service.mean), 2 * math.sqrt(service.variance))
+        self._window = np.clip([at - reach, at + reach], service.low, service.high)
+        self._tail = Exceedances(np.append(at, self._window), self.tie)
+        self.sizes = {"totals": 4, "moments": 4, "sizes": pmf_length, "tail": self._tail.size}
+        self.memory = 1 + self.load
+        for _ in range(4):  # a stage holds the arrivals during the longest service of the last one
+            self.memory = min(1 + self.load + 2 * float(service.isf(1 / (1 + self.memory))) / interarrival.mean, 1e15)
+
+    def start(self, streams: Streams, tallies: Tallies) -> Callable[[int], None]:
+        state = np.zeros(4)
+        unit = self.service.mean
+
+        def advance(count: int) -> None:
+            gaps, services = self.draw(streams, count)
+            phases = _stages(
+                gaps,
+                services,
+                self.synchronized,
+                state,
+                self.tie,
+                unit,
+                tallies["totals"],
+                tallies["moments"],
+                tallies["sizes"],
+            )
+            self._tail.add(phases, tallies["tail"])
+
+        return advance
+
+    def _moment(self, estimator: Estimator, name: str, power: int, values: Array) -> Estimate | None:
+        """The mean of something as heavy-tailed as the service time to this power."""
+        if self.service.tail_index <= power:
+            estimator.notices.infinite(name, f"the service time has no finite moment of order {power}")
+            return None
+        if self.service.tail_index <= 2 * power:
+            warn_of_infinite_variance(estimator.notices, name)
+        elif self._rests_on_few(power):
+            estimator.notices.add("run_too_short", f"{name} rests on a few long services. Use more customers.")
+        return estimator.amount(name, values, 2.0 * math.factorial(power))
+
+    def _rests_on_few(self, power: int) -> bool:
+        nodes = self.service.nodes(8, upper=200.0)
+        logs = power * log(nodes.x)
+        spread = log_sum(nodes.log_weights + 2 * logs) - 2 * log_sum(nodes.log_weights + logs)
+        return bool(spread > math.log(0.01 * self.plan.customers))
+
+    def _stage_estimates(self, tallies: Tallies, estimator: Estimator) -> dict[str, Any]:
+        stages, customers, elapsed = tallies.each("totals")[:3]
+        return {
+            "mean_customers_per_stage": estimator.amount("mean_customers_per_stage", customers / stages),
+            "mean_stage_length": estimator.amount("mean_stage_length", elapsed / stages),
+            "customers_pmf": estimator.shares(tallies["sizes"] / stages),
+        }
+
+
+@exact_kernel
+def _stages(
+    gaps: Array,
+    services: Array,
+    synchronized: bool,
+    state: Array,
+    tie: float,
+    unit: float,
+    totals: Array,
+    moments: Array,
+    sizes: Array,
+) -> Array:
+    """The active phases that start in this block. An arrival at the very instant the gate opens goes through it."""
+    left, waiting, longest, waited = state
+    phases, count = np.empty(2 * len(gaps)), 0
+    for index in range(len(gaps)):
+        gap = gaps[index]
+        totals[2] += gap
+        for arriving in (False, True):
+            if arriving:
+                waited += waiting * gap
+                left, waiting, longest = left - gap, waiting + 1, max(longest, services[index])
+                if left > tie:
+                    continue
+            elif synchronized or waiting == 0 or left >= gap - tie:
+                continue
+            else:
+                waited, gap = waited + waiting * left, gap - left
+            totals[0] += 1
+            totals[1] += waiting
+            totals[3] += waited
+            term = 1.0
+            for k in range(4):
+                term *= waiting - k if synchronized else longest / unit
+                moments[k] += term
+            if waiting < len(sizes):
+                sizes[int(waiting)] += 1
+            phases[count], count = longest, count + 1
+            left, waiting, longest, waited = longest, 0.0, 0.0, 0.0
+    state[0], state[1], state[2], state[3] = left, waiting, longest, waited
+    return phases[:count]

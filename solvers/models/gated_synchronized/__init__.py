@@ -1,0 +1,1 @@
+"""Stages behind a gate that opens at an arrival (Pinotsi and Zazanis)."""

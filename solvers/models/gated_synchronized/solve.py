@@ -1,0 +1,158 @@
+"""The gated GI/M/∞ queue whose gate opens at an arrival."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from solvers.core.errors import LimitExceeded, NoExactMethod
+from solvers.core.results import Notices, Solution, probabilities
+from solvers.distributions import Distribution
+from solvers.distributions.thinning import step_down, thinning_row
+from solvers.distributions.traffic import offered_load
+from solvers.models.gated.series import Series, diverges, sum_series, wants_series
+from solvers.numerics.arrays import EPSILON, Array, Integers, floats, padded
+from solvers.numerics.convergence import Values, accuracy, refine
+from solvers.numerics.jit import kernel
+
+MOST_LOAD = 200.0
+MOST_STATES = 24_000
+PROVEN_LOAD = 0.256  # of the series, for Poisson arrivals; the paper's 0.456 drops a factor 2
+STENCIL = 12
+LEVELS = ((10, 40), (14, 56), (20, 80))  # quadrature order, and sources per e-fold of the count
+
+
+@dataclass(frozen=True, kw_only=True)
+class GatedSynchronized(Solution):
+    mean_customers_per_stage: float
+    customers_pmf: list[float]
+    factorial_moments: list[float]
+    mean_stage_length: float
+    series: Series | None
+
+
+def solve_gated_synchronized(
+    interarrival: Distribution,
+    service: Distribution,
+    *,
+    method: str = "auto",
+    truncation: int | None = None,
+    pmf_length: int = 256,
+) -> GatedSynchronized:
+    """Any arrivals, exponential service; the gate opens at the first arrival after a stage's services have ended.
+
+    The stage sizes form a Markov chain with P(K′ ≤ j | K = i) = (T^j)[i, 0], T the thinning matrix. `auto` finds its
+    stationary law, where the source's (31) cancels. `series` solves the truncated system (52) and needs α(μ) < 1/2.
+
+    Source: Pinotsi and Zazanis, Gated infinite server queues in light traffic, arXiv:2603.20078, section 3.
+    """
+    if not service.is_exponential:
+        raise NoExactMethod(
+            "gated-synchronized is solved exactly for exponential service only. Use /v1/gated-synchronized/simulate."
+        )
+    load, rate = offered_load(interarrival, service, MOST_LOAD), 1 / service.mean
+    notices, series = Notices(), None
+    by_series = wants_series(method, truncation, notices)
+    decay = -float(interarrival.log_transform(rate))
+    if by_series and decay <= math.log(2):
+        raise diverges(f"it needs E exp(−μX) below 1/2, and here that is {math.exp(-decay):.4g}")
+    top = int((48 + math.log1p(10 / decay)) / decay) + 8  # P(K′ > j | K = i) ≤ i α(μ)^j
+    if top > MOST_STATES:
+        raise LimitExceeded(
+            f"Arrivals this bursty make stages of up to {top:,} customers, and the limit is {MOST_STATES:,}. "
+            "Lower the load, or use /v1/gated-synchronized/simulate."
+        )
+    values, error = refine(lambda level: _direct(interarrival, rate, top, pmf_length, *level), LEVELS, 1e-8)
+    if by_series:
+        values, distance, series = sum_series(
+            lambda size: _coefficients(interarrival, rate, size),
+            lambda terms: _from_coefficients(interarrival, rate, terms, pmf_length),
+            truncation,
+            values,
+            proven=interarrival.is_exponential and load < PROVEN_LOAD,
+        )
+        error += distance
+    error += 64 * EPSILON * top
+    return GatedSynchronized(
+        offered_load=load,
+        mean_customers_per_stage=float(values["moments"][0]),
+        customers_pmf=probabilities(values["pmf"]),
+        factorial_moments=np.maximum(values["moments"], 0.0).tolist(),
+        mean_stage_length=float(values["moments"][0]) * interarrival.mean,
+        series=series,
+        accuracy=accuracy("truncated series" if series else "powers of the thinning matrix", error, notices),
+        warnings=notices,
+    )
+
+
+def _direct(interarrival: Distribution, rate: float, top: int, pmf_length: int, order: int, density: int) -> Values:
+    """The next stage depends smoothly on log K, so large counts are interpolated from a few sources."""
+    counts = np.arange(top + 1)
+    spaced = np.round(np.geomspace(min(density, top), top, int(density * math.log(max(top / density, 1))) + 2))
+    sources = counts[1:] if top <= 4 * density else np.union1d(counts[1:density], spaced.astype(np.int64))
+    rows = _rows(thinning_row(interarrival, rate, top, order), sources)
+    interpolation = _interpolation(sources, top)
+    thinning = rows @ interpolation
+    sizes = np.zeros((top + 1, len(sources)))  # [j, i]: P(K′ = j | K = sources[i])
+    sizes[1] = rows[:, 0]
+    for j in range(1, top):
+        np.dot(thinning, sizes[j], out=sizes[j + 1])
+    chain, weights = interpolation.T @ sizes, padded(np.ones(1), len(sources))
+    for _ in range(100):  # each stage forgets all but the logarithm of the last, so this is quick
+        weights = chain @ weights
+        weights /= weights.sum()
+    pmf = sizes @ weights
+    falling = np.cumprod(np.maximum(counts - np.arange(4.0)[:, None], 0.0), axis=0)
+    return {"pmf": padded(pmf, pmf_length), "moments": falling @ pmf}
+
+
+@kernel
+def _rows(row: Array, wanted: Integers) -> Array:
+    rows = np.empty((len(wanted), len(row)))
+    n = len(row) - 1
+    for index in range(len(wanted) - 1, -1, -1):
+        while n > wanted[index]:
+            step_down(row, n)
+            n -= 1
+        for j in range(len(row)):
+            rows[index, j] = row[j]
+    return rows
+
+
+def _interpolation(sources: Integers, top: int) -> sparse.csr_array:
+    """[k, i]: the Lagrange weight of source i for count k, on a stencil in log k. Count 0 has none."""
+    if len(sources) == top:
+        return sparse.eye_array(top + 1, top, k=-1, format="csr")
+    counts = np.arange(1, top + 1)
+    first = np.clip(np.searchsorted(sources, counts) - STENCIL // 2, 0, len(sources) - STENCIL)
+    columns = first[:, None] + np.arange(STENCIL)
+    offsets = np.log(sources[columns] / counts[:, None])
+    weights = np.ones(columns.shape)
+    for k in range(STENCIL):
+        others = np.arange(STENCIL) != k
+        weights[:, others] *= offsets[:, k, None] / (offsets[:, k, None] - offsets[:, others])
+    starts = np.append(0, STENCIL * np.arange(top + 1))
+    return sparse.csr_array((weights.ravel(), columns.ravel(), starts), (top + 1, len(sources)))
+
+
+def _kernel(interarrival: Distribution, rate: float, size: int, rows: int) -> Array:
+    """[m − 1, k − 1]: (−1)^(k−1) α(kμ)^(m−1) / (1 − α(kμ))^m."""
+    stays = interarrival.transform(rate * np.arange(1, size + 1))
+    return floats((-1) ** np.arange(size) * (stays / (1 - stays)) ** np.arange(rows)[:, None] / (1 - stays))
+
+
+def _coefficients(interarrival: Distribution, rate: float, size: int) -> Array:
+    """x_m = E C(K, m) for m = 1 … size, from the truncated system (52)."""
+    system = np.eye(size) - _kernel(interarrival, rate, size, size)
+    system[0] += (-1) ** np.arange(size)
+    return floats(np.linalg.solve(system, padded(np.ones(1), size)))
+
+
+def _from_coefficients(interarrival: Distribution, rate: float, terms: Array, pmf_length: int) -> Values:
+    """The pmf by (49), and the factorial moments by (48)."""
+    stays = interarrival.transform(rate * np.arange(1, len(terms) + 1))
+    signed = terms * (-1) ** np.arange(len(terms)) * (1 - stays)
+    pmf = np.append(0.0, stays ** np.arange(min(pmf_length, 1100))[:, None] @ signed)  # α^1100 underflows
+    moments = _kernel(interarrival, rate, len(terms), 4) @ terms * [1, 2, 6, 24]
+    return {"pmf": padded(pmf, pmf_length), "moments": moments}

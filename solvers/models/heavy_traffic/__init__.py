@@ -1,0 +1,1 @@
+"""The wait as the load approaches 1 (Cohen, Kingman)."""

@@ -1,0 +1,175 @@
+"""The GI/G/1 wait in the limit as the load approaches 1."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+from scipy.optimize import elementwise
+
+from solvers.core.errors import NoExactMethod
+from solvers.core.results import Notices, Point, Quantile, Solution, checked_levels, checked_times, curve, exp
+from solvers.distributions import Distribution
+from solvers.distributions.traffic import offered_load, require_stable
+from solvers.models.waiting_time.solve import solve_waiting_time
+from solvers.numerics.arrays import EPSILON, Array, floats, log
+from solvers.numerics.convergence import ORDERS, Values, accuracy, refine
+from solvers.numerics.quadrature import panel_rule
+
+
+@dataclass(frozen=True)
+class SeriesPoint:
+    time: float
+    value: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class HeavyTraffic(Solution):
+    regime: str
+    tail_index: float | None
+    tail_constant: float | None
+    contraction: float | None
+    wait_tail: list[Point]
+    wait_quantiles: list[Quantile]
+    series_tail: list[SeriesPoint] | None
+    exact_wait_tail: list[Point] | None
+
+
+def solve_heavy_traffic(
+    interarrival: Distribution,
+    service: Distribution,
+    *,
+    times: Sequence[float] = (),
+    quantiles: Sequence[float] = (),
+    series_terms: int = 3,
+    compare: bool = False,
+) -> HeavyTraffic:
+    """The limit law of ΔW / b, where b is the mean service time.
+
+    If B̄(t) ~ c (t / b)^−ν with 1 < ν < 2 and the arrivals have a lighter tail, then with a = ν − 1 and
+    Δ = [(1 − ρ) Γ(ν) sin(aπ) / (ρcπ)]^(1/a), the tail tends to the Mittag-Leffler function E_a(−t^a). If both variances
+    are finite it tends to Kingman's e^−t, with Δ = 2b E(X − Y) / (Var X + Var Y).
+
+    Source: Cohen, A heavy-traffic theorem for the GI/G/1 queue with a Pareto-type service time distribution,
+    CWI report PNA-R9709 (1997), (1.2) to (1.5).
+    """
+    load = offered_load(interarrival, service)
+    require_stable(load)
+    at, levels, notices = checked_times(times), checked_levels(quantiles), Notices()
+    notices.add(
+        "limit_approximation",
+        "This is the limit as the load approaches 1, and can be far from the true wait; accuracy covers only its "
+        "evaluation. Set compare, or use /v1/waiting-time, for the exact tail.",
+    )
+    heavy = _is_heavy(interarrival, service)
+    index, power, constant = service.tail_index, 1.0, None
+    if heavy:
+        power, constant = index - 1, (service.tail_scale / service.mean) ** index
+        log_contraction = math.log((1 - load) / load * math.gamma(index) * _sine(power) / (constant * math.pi)) / power
+    else:
+        spread = interarrival.variance + service.variance
+        log_contraction = math.log(2 * service.mean * interarrival.mean * (1 - load) / spread)
+        for name in ("tail_index", "tail_constant", "series_tail"):
+            notices.unavailable(name, "it belongs to the regime heavy_tail")
+    # Δ underflows long before t^a does, so times are carried as logarithms.
+    shift = log_contraction - math.log(service.mean)
+    values, error = refine(lambda order: _limit(power, log(at) + shift, levels, shift, order), ORDERS, 1e-11)
+    error += 16 * EPSILON * (1 / (1 - load) + abs(log_contraction)) / power
+    exact = solve_waiting_time(interarrival, service, times=times) if compare else None
+    if exact:
+        error = max(error, exact.accuracy.relative_error)
+    else:
+        notices.unavailable("exact_wait_tail", "set compare to get it")
+    return HeavyTraffic(
+        offered_load=load,
+        regime="heavy_tail" if heavy else "finite_variance",
+        tail_index=index if heavy else None,
+        tail_constant=constant,
+        contraction=notices.in_range("contraction", exp(log_contraction) or math.inf),
+        wait_tail=curve(at, values["tail"]),
+        wait_quantiles=notices.quantiles(levels, values["quantiles"]),
+        series_tail=_series(power, at, shift, series_terms, notices) if heavy else None,
+        exact_wait_tail=exact.wait_tail if exact else None,
+        accuracy=accuracy("Mittag-Leffler integral" if heavy else "closed form", error, notices, 1e-4),
+        warnings=notices,
+    )
+
+
+def _is_heavy(interarrival: Distribution, service: Distribution) -> bool:
+    """Which theorem applies. Refuses if neither does."""
+    index, other = service.tail_index, interarrival.tail_index
+    if index < min(other, 2):
+        return True
+    if min(index, other) > 2:
+        if interarrival.variance + service.variance > 0:
+            return False
+        reason = "both times are constant, so nobody ever waits"
+    elif index == 2 and other > 2:
+        reason = "a service tail index of exactly 2 lies between Cohen's theorem and Kingman's"
+    else:
+        reason = (
+            f"the arrivals' tail index is {other:g}, but Cohen's condition (1.3) needs a lighter tail than the "
+            "service's, and Kingman's limit needs finite variances"
+        )
+    raise NoExactMethod(f"No heavy-traffic limit applies: {reason}. Use /v1/waiting-time.")
+
+
+def _sine(power: float) -> float:
+    return math.sin(math.pi * min(power, 1 - power))
+
+
+def _limit(power: float, log_times: Array, levels: Array, shift: float, order: int) -> Values:
+    if power == 1:
+        tails, found = np.exp(-np.exp(np.minimum(log_times, 7.0))), log(-np.log1p(-levels))
+    else:
+        tails = _kovalenko(power, power * log_times, order)[0]
+        found = _kovalenko_quantiles(power, levels, order) / power
+    with np.errstate(over="ignore"):
+        return {"tail": tails, "quantiles": np.exp(found - shift)}
+
+
+def _kovalenko(power: float, log_arguments: Array, order: int) -> tuple[Array, Array]:
+    """E_a(−x) and 1 − E_a(−x), at x = exp(log_arguments).
+
+    E_a(−x) is the mean of exp(−(x e^U)^(1/a)), where U has the density sin(aπ) / (2aπ (cosh u + cos aπ)).
+    """
+    logs = np.clip(log_arguments, -600.0, 600.0)[:, None]
+    # The density peaks at 0 when a is near 1, and the integrand steps at −log x when a is near 0.
+    peak = np.append((1 - power) * 2.5 ** np.arange(math.ceil(-math.log(1 - power, 2.5)) + 1), np.arange(3.0, 45.0, 3))
+    step = np.concatenate([-(2.0 ** np.arange(6)), np.arange(0.0, 4.5)]) * power
+    sweep = np.arange(-45.0, 45.0, 3)
+    result = np.empty((2, len(logs)))
+    for row, at in enumerate(logs):
+        edges = np.unique(np.concatenate([peak, -peak, [0.0], step - at, sweep - at]))
+        u, widths = panel_rule(edges, order)
+        weights = widths * _sine(power) / (4 * math.pi * power * (np.sinh(u / 2) ** 2 + _sine((1 - power) / 2) ** 2))
+        decay = np.exp(np.minimum((u + at) / power, 7.0))
+        result[:, row] = np.sum(weights * np.exp(-decay)), np.sum(weights * -np.expm1(-decay))
+    return result[0] / result.sum(axis=0), result[1] / result.sum(axis=0)
+
+
+def _kovalenko_quantiles(power: float, levels: Array, order: int) -> Array:
+    """log x at which 1 − E_a(−x) reaches each level. The odds are nearly proportional to x."""
+    positive, found = levels > 0, np.full(len(levels), -np.inf)
+    odds = special.logit(np.maximum(levels[positive], 1e-250))
+
+    def residual(log_x: Array, wanted: Array) -> Array:
+        tail, head = _kovalenko(power, log_x, order)
+        return floats(log(head) - log(tail) - wanted)
+
+    if len(odds):
+        bracket = (np.minimum(odds, 0.0) - 2, odds + 2)
+        found[positive] = elementwise.find_root(residual, bracket, args=(odds,), tolerances={"xatol": 1e-14}).x
+    return found
+
+
+def _series(power: float, times: Array, shift: float, terms: int, notices: Notices) -> list[SeriesPoint]:
+    """Cohen's (1.5): Σ_n (−1)^(n−1) t^(−na) / Γ(1 − na). It is asymptotic, and no probability at small t."""
+    n = np.arange(1, terms + 1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        values = np.exp(-np.outer(log(times) + shift, n * power)) @ ((-1) ** (n - 1) * special.rgamma(1 - n * power))
+    return [
+        SeriesPoint(time, notices.in_range("An entry of series_tail", value if math.isfinite(value) else math.inf))
+        for time, value in zip(times.tolist(), values.tolist(), strict=True)
+    ]

@@ -1,0 +1,80 @@
+"""The rules by which an arrival is refused. One that finds the system empty is always accepted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.core.errors import InvalidInput, Unstable
+from solvers.distributions import Distribution
+from solvers.distributions.traffic import offered_load
+
+
+@dataclass(frozen=True)
+class Balking:
+    """Refused with the entry for the number it finds. Entry 0 is 0, and the last entry repeats."""
+
+    refusal_probabilities: Sequence[float]
+
+    def __post_init__(self) -> None:
+        chances = self.refusal_probabilities
+        if len(chances) == 0 or chances[0] != 0 or not all(0 <= chance <= 1 for chance in chances):
+            raise InvalidInput("refusal_probabilities must start with 0 and lie between 0 and 1.")
+
+
+@dataclass(frozen=True)
+class Groups:
+    """A group is refused whole if the number in the system would pass `capacity`."""
+
+    size_pmf: Sequence[float]
+    capacity: int
+
+    def __post_init__(self) -> None:
+        pmf = self.size_pmf
+        if len(pmf) < 2 or pmf[0] != 0 or min(pmf) < 0 or not abs(sum(pmf) - 1) <= 1e-6:
+            raise InvalidInput("size_pmf is indexed by the size from 0, starts with 0, and sums to 1.")
+        if self.capacity < 1:
+            raise InvalidInput("capacity must be at least 1.")
+
+
+@dataclass(frozen=True)
+class MaxWait:
+    """Refused if its wait would pass its own draw of `limit`."""
+
+    limit: Distribution
+
+
+@dataclass(frozen=True)
+class MaxSojourn:
+    """Refused if its wait plus its own service would pass its own draw of `limit`."""
+
+    limit: Distribution
+
+
+@dataclass(frozen=True)
+class Length:
+    """Refused if the lengths present plus its own pass a fresh draw of `capacity`."""
+
+    length: Distribution
+    capacity: Distribution
+
+
+Rule = Balking | Groups | MaxWait | MaxSojourn | Length
+
+
+def group_size(rule: Rule) -> float:
+    """The mean number of customers in an arrival."""
+    return float(np.average(np.arange(len(rule.size_pmf)), weights=rule.size_pmf)) if isinstance(rule, Groups) else 1.0
+
+
+def stable_load(interarrival: Distribution, service: Distribution, rule: Rule) -> float:
+    """The offered load in customers. Refuses balking that lets in more than the server can do."""
+    load = offered_load(interarrival, service, batch=group_size(rule))
+    if isinstance(rule, Balking) and max(rule.refusal_probabilities) < 1:
+        admitted = load * (1 - rule.refusal_probabilities[-1])
+        if admitted >= 1 - 1e-15:
+            raise Unstable(
+                f"The offered load is {load:.6g}, and a long queue still admits a load of {admitted:.6g}. "
+                f"Raise the last of refusal_probabilities above {1 - 1 / load:.6g}."
+            )
+    return load

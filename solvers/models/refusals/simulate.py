@@ -1,0 +1,200 @@
+"""One server that refuses arrivals: by the number present, by the work present, or by the room it takes."""
+
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from solvers.core.errors import LimitExceeded
+from solvers.distributions import Distribution
+from solvers.models.refusals.rules import Balking, Groups, Length, MaxSojourn, MaxWait, Rule, group_size, stable_load
+from solvers.numerics.arrays import Array, Integers, floats
+from solvers.numerics.jit import exact_kernel
+from solvers.simulation.base import BLOCK, Plan, Simulator, Streams, Tallies
+from solvers.simulation.estimates import Estimator
+from solvers.simulation.memory import queue_memory
+
+MOST_PRESENT = 2**20  # under the rule `length`, which must remember each customer
+PERIODS, REFUSED, LOST, SERVED, BUSY, ELAPSED, WAITING, AREA = range(8)
+
+
+class RefusalsSimulator(Simulator):
+    def __init__(self, interarrival: Distribution, service: Distribution, simulation: Plan, rule: Rule) -> None:
+        self.batch = group_size(rule)
+        super().__init__(interarrival, service, simulation)
+        stable_load(interarrival, service, rule)
+        self._rule, self.sizes, load = rule, {"totals": 8, "states": 0}, self.load
+        match rule:
+            case Balking(chances):
+                room = float(len(chances))
+                if max(chances) < 1:
+                    room, load = math.inf, load * (1 - chances[-1])
+            case Groups():
+                room = rule.capacity / self.batch
+            case Length():
+                room = rule.capacity.mean / rule.length.mean
+            case _:
+                room = rule.limit.mean / service.mean
+        self.memory = self.load / self.batch + queue_memory(load, room, self.variability)
+
+    def start(self, streams: Streams, tallies: Tallies) -> Callable[[int], None]:
+        rule, state, totals = self._rule, np.zeros(3), tallies["totals"]
+        if isinstance(rule, Balking | Groups):
+            return self._start_counting(rule, streams, tallies)
+        present, ends = np.empty((MOST_PRESENT if isinstance(rule, Length) else 0, 2)), np.zeros(2, dtype=np.int64)
+
+        def advance(count: int) -> None:
+            gaps, services = self.draw(streams, count)
+            if isinstance(rule, MaxWait | MaxSojourn):
+                limits = rule.limit.sample(streams[2], count)
+                _by_work(gaps, services, limits, isinstance(rule, MaxSojourn), state, self.tie, totals)
+                return
+            lengths, capacities = rule.length.sample(streams[2], count), rule.capacity.sample(streams[3], count)
+            if not _by_length(gaps, services, lengths, capacities, present, ends, state, self.tie, totals):
+                raise LimitExceeded(f"Over {MOST_PRESENT:,} customers were present at once. Lower the capacity.")
+
+        return advance
+
+    def _start_counting(self, rule: Balking | Groups, streams: Streams, tallies: Tallies) -> Callable[[int], None]:
+        """Services are drawn as they start, so memory does not grow with the queue."""
+        services, remaining, counts = np.empty(0), np.zeros(1), np.zeros(3, dtype=np.int64)
+        balking = isinstance(rule, Balking)
+        capacity = 2**62 if isinstance(rule, Balking) else rule.capacity
+        chances = floats(rule.refusal_probabilities if isinstance(rule, Balking) else np.cumsum(rule.size_pmf))
+        random = balking or chances[1] < chances[-1]
+
+        def advance(count: int) -> None:
+            nonlocal services
+            gaps, coins = self.interarrival.sample(streams[0], count), streams[2].random(count if random else 0)
+            counts[1] = 0
+            while not _by_count(
+                gaps,
+                services,
+                coins,
+                chances,
+                balking,
+                capacity,
+                remaining,
+                counts,
+                self.tie,
+                tallies["totals"],
+                tallies["states"],
+            ):
+                services, counts[2] = self.service.sample(streams[1], min(2 * count + 16, BLOCK)), 0
+
+        return advance
+
+    def estimates(self, tallies: Tallies, estimator: Estimator) -> dict[str, Any]:
+        totals = tallies.each("totals")
+        periods, customers = totals[PERIODS], totals[LOST] + totals[SERVED]
+        per_period = float((customers / periods)[0, 0])
+        return {
+            "loss_probability": estimator.share("loss_probability", totals[LOST] / customers),
+        } | {
+            name: estimator.amount(name, totals[slot] / periods, per_period)
+            for name, slot in (
+                ("losses_per_busy_period", LOST),
+                ("refusals_per_busy_period", REFUSED),
+                ("served_per_busy_period", SERVED),
+                ("mean_busy_period", BUSY),
+            )
+        }
+
+
+@exact_kernel
+def _by_count(
+    gaps: Array,
+    services: Array,
+    coins: Array,
+    chances: Array,
+    balking: bool,
+    capacity: int,
+    remaining: Array,
+    counts: Integers,
+    tie: float,
+    totals: Array,
+    states: Array,
+) -> bool:
+    """Go on from arrival counts[1] and service counts[2]. False means that it stopped for want of services."""
+    present, index, drawn, left = counts[0], counts[1], counts[2], remaining[0]
+    while index < len(gaps) and drawn < len(services):
+        departs = present > 0 and left <= gaps[index] + tie
+        passed = min(left, gaps[index]) if departs else gaps[index]
+        totals[ELAPSED] += passed
+        totals[BUSY] += passed * (present > 0)
+        totals[AREA] += passed * max(present - 1, 0)
+        if present < len(states):
+            states[present] += passed
+        if departs:
+            gaps[index] -= passed
+            present -= 1
+            left, drawn = services[drawn], drawn + (present > 0)
+            continue
+        left -= passed
+        size = 1 if balking or len(coins) == 0 else np.searchsorted(chances, coins[index] * chances[-1], side="right")
+        if present == 0:
+            totals[PERIODS] += 1
+            left, drawn = services[drawn], drawn + 1
+        elif present + size > capacity or (balking and coins[index] < chances[min(present, len(chances) - 1)]):
+            totals[REFUSED] += 1
+            totals[LOST] += size
+            size = 0
+        else:
+            totals[WAITING] += 1
+        totals[SERVED] += size
+        present, index = present + size, index + 1
+    counts[0], counts[1], counts[2], remaining[0] = present, index, drawn, left
+    return bool(index == len(gaps))
+
+
+@exact_kernel
+def _decide(empty: bool, refused: bool, service: float, totals: Array) -> bool:
+    accepted = empty | (not refused)
+    totals[PERIODS] += empty
+    totals[REFUSED] += not accepted
+    totals[LOST] += not accepted
+    totals[SERVED] += accepted
+    totals[BUSY] += service * accepted
+    return accepted
+
+
+@exact_kernel
+def _by_work(gaps: Array, services: Array, limits: Array, own: bool, state: Array, tie: float, totals: Array) -> None:
+    work = state[0]
+    for index in range(len(gaps)):
+        work = work - gaps[index] if work - gaps[index] > tie else 0.0
+        refused = work + own * services[index] > limits[index] * (1 + 1e-11) + tie
+        work += services[index] * _decide(work == 0, refused, services[index], totals)
+    state[0] = work
+
+
+@exact_kernel
+def _by_length(
+    gaps: Array,
+    services: Array,
+    lengths: Array,
+    capacities: Array,
+    present: Array,
+    ends: Integers,
+    state: Array,
+    tie: float,
+    totals: Array,
+) -> bool:
+    """`present` is a ring of each customer's service and length. False means that it is full."""
+    first, count, left, waiting = ends[0], ends[1], state[0], state[1]
+    for index in range(len(gaps)):
+        left -= gaps[index]
+        while count > 0 and left <= tie:
+            first, count = (first + 1) % MOST_PRESENT, count - 1
+            if count > 0:
+                left, waiting = left + present[first, 0], waiting - present[first, 1]
+        taken = waiting + present[first, 1] * left / present[first, 0] if count > 0 else 0.0
+        if _decide(count == 0, taken + lengths[index] > capacities[index] * (1 + 1e-9), services[index], totals):
+            if count == MOST_PRESENT:
+                return False
+            first, left, waiting = (0, services[index], 0.0) if count == 0 else (first, left, waiting + lengths[index])
+            place, count = (first + count) % MOST_PRESENT, count + 1
+            present[place, 0], present[place, 1] = services[index], lengths[index]
+    ends[0], ends[1], state[0], state[1] = first, count, left, waiting
+    return True

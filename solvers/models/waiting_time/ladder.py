@@ -1,0 +1,44 @@
+"""The wait as a geometric sum of ladder heights, on graded panels."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from solvers.models.waiting_time.law import FURTHEST, Question, WaitLaw
+from solvers.models.waiting_time.service_tail import Level, main_kinks, service_tail
+from solvers.numerics.arrays import Array
+from solvers.numerics.piecewise import Piecewise
+from solvers.numerics.quadrature import edges_between
+from solvers.numerics.volterra import Steps
+
+
+def poisson_wait(question: Question, load: float, level: Level) -> WaitLaw:
+    """With Poisson arrivals the ladder's tail is λE(Y − t)⁺."""
+    service, rate = question.service, 1 / question.interarrival.mean
+    mean = rate * service.moment(2) / (2 * (1 - load)) if service.tail_index > 2 else None
+    end = question.ladder_end()
+    excess = service_tail(service, end, level).tail_integral(float(service.excess(end)))
+    ladder = Steps(excess.scaled(rate), 1 - load, with_sums(main_kinks(service, level.kinks)))
+    return WaitLaw(load, mean, wait_tail(question, ladder, excess, rate, level))
+
+
+def with_sums(kinks: Array) -> Array:
+    """Sums of kinks are kinks of a higher order; with few enough it pays to name them."""
+    if len(kinks) <= 6:
+        kinks = np.append(kinks, np.add.outer(np.append(kinks, 2 * kinks if len(kinks) < 3 else []), kinks))
+    return edges_between(0.0, FURTHEST, kinks)[1:-1]
+
+
+def wait_tail(
+    question: Question, ladder: Steps, excess: Piecewise, jump: float, level: Level
+) -> Callable[[Array], Array]:
+    """`jump` is the density of an interarrival time at zero."""
+    if not len(question.times) + len(question.levels) or not ladder.mass > 1e-290:
+        return np.zeros_like
+    tail = ladder.sum_tail(question.horizon(), question.rarest / 2, question.last_time, level.order, level.tolerance)
+    service = question.service
+    if len(service.kinks) <= level.kinks or math.isinf(jump):
+        return tail
+    # Atoms without an edge of their own were smoothed. A wait of one ladder height shows them, so put them back.
+    return lambda t: tail(t) + ladder.defect * jump * (t < excess.edges[-1]) * (service.excess(t) - excess(t))

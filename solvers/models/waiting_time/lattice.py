@@ -1,0 +1,229 @@
+"""Wiener–Hopf on a lattice, for laws with atoms. It is exact when all times share a grid."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize
+
+from solvers.core.errors import NotConverged
+from solvers.distributions.projection import project
+from solvers.models.waiting_time.law import Question, WaitLaw
+from solvers.numerics.arrays import Array, floats, log, log_sum, padded, tail_sums
+from solvers.numerics.lattice import TIE, common_step, convolve, renewal_sequence, spread
+from solvers.numerics.piecewise import Piecewise
+from solvers.numerics.quadrature import geometric, panel_rule
+from solvers.numerics.volterra import Steps
+
+MOST_POINTS = 2**17
+MOST_PAIRS = 2**22
+
+
+class LatticeWait:
+    """Each level starts from the last one's answer."""
+
+    def __init__(self, question: Question) -> None:
+        self._question = question
+        interarrival, service = question.interarrival, question.service
+        self._bounded = service.high < math.inf
+        gaps = float(interarrival.isf(1e-12))
+        rough = 3 * float(service.kinks.max(initial=0.0))
+        self._span = service.high if self._bounded else max(min(float(service.isf(1e-9)), 40 * gaps), rough)
+        # A gap far longer than any wait only empties the queue, whatever its length.
+        self._gaps = min(gaps, self._span + 25 / _cramer_root(question)) if self._bounded else min(gaps, self._span)
+        self._range = max(self._span, self._gaps)
+        atoms = np.append(interarrival.atoms, service.atoms)
+        self._grain = common_step(atoms, 1e-9 * service.mean) if len(atoms) else None
+        discrete = not (interarrival.has_density or service.has_density)
+        self.exact = bool(discrete and self._grain and self._range / self._grain <= MOST_POINTS)
+        self._discrete, self._falls = discrete, np.empty(0)
+        # Every Y − X in ascending order with its chance, if they are few enough to list.
+        self._pairs: tuple[Array, Array] | None = None
+        if discrete and not self.exact and len(interarrival.atoms) * len(service.atoms) <= MOST_PAIRS:
+            differences = np.subtract.outer(service.atoms, interarrival.atoms * (1 + TIE)).ravel()
+            by_size = np.argsort(differences)
+            self._pairs = (
+                differences[by_size],
+                np.outer(service.atom_weights, interarrival.atom_weights).ravel()[by_size],
+            )
+
+    def steps(self) -> list[tuple[float, int]]:
+        """The lattice step of each level, and a stretch for whatever is cut short."""
+        if self.exact and self._grain:
+            return [(self._grain, 0), (self._grain, 1)]
+        step = self._range / 2048
+        if self._grain and self._grain >= 16 * self._range / MOST_POINTS:  # keep the atoms on lattice points
+            step = self._grain / 2 ** max(math.ceil(math.log2(self._grain / step)), 2)
+        return [(step / 2**k, k) for k in range(int(math.log2(MOST_POINTS * step / self._range) + 1e-9) + 1)]
+
+    def wait(self, level: tuple[float, int]) -> WaitLaw:
+        step, stretch = level
+        question = self._question
+        count = int(self._span * (1 if self._bounded else 1 + stretch / 8) / step) + 3
+        gaps = self._gap_law(step, int(self._gaps * (1 + stretch / 8) / step) + 3)
+        up, up_tails, down, slack = self._step_law(gaps, step, count)
+        if not (slack > 0 and step < 4 * question.service.mean + question.interarrival.low / 8):
+            raise NotConverged("No lattice holds both time scales of these laws. Simulate this system.")
+        rises, deviation, slope = self._factorize(up, up_tails, down)
+        tails = np.maximum(
+            _correlate(deviation, up_tails[1:], count) + slope * self._areas(up_tails, gaps, step)[:count], 0
+        )
+        defect = slack * slope if tails[0] > 0.5 and self._gaps >= question.interarrival.isf(1e-12) else 1 - tails[0]
+        area = float(tails.sum()) * step
+        if self._bounded:
+            at = _bounded_tail(rises, tails, defect, stretch)
+            whole = self._with_jumps(lambda t: self._read(at, step, t), up_tails, defect, step)
+            return WaitLaw(float(whole(np.zeros(1))[0]), area / defect, whole)
+
+        near = padded(convolve(tails, renewal_sequence(rises, count)), count)
+        ladder, far_area = self._far_ladder(tails, convolve(deviation + slope, gaps)[:count] - slope, slope, step)
+        far = Steps(ladder, defect, np.empty(0)).sum_tail(
+            question.horizon(), question.rarest / 2, question.last_time, 8, 1e-7
+        )
+
+        def tail(t: Array) -> Array:
+            inside = self._read(lambda k: near[np.minimum(k, count - 1).astype(int)], step, t)
+            return np.where(t < 0.9 * self._span, inside, far(t))
+
+        mean = (area + far_area) / defect if question.service.tail_index > 2 else None
+        return WaitLaw(float(tail(np.zeros(1))[0]), mean, tail)
+
+    def _with_jumps(
+        self, smooth: Callable[[Array], Array], up_tails: Array, idle: float, step: float
+    ) -> Callable[[Array], Array]:
+        """The largest jumps of P(W > t) come from a wait of just Y − X. The lattice smears them, so put them back."""
+        if self._pairs is None:
+            return smooth
+        differences, beyond = self._pairs[0], np.append(tail_sums(self._pairs[1]), 0.0)
+
+        def tail(t: Array) -> Array:
+            smeared = self._read(lambda k: up_tails[np.minimum(k + 1, len(up_tails) - 1).astype(int)], step, t)
+            return floats(smooth(t) + idle * (beyond[np.searchsorted(differences, t * (1 + TIE), "right")] - smeared))
+
+        return tail
+
+    def _gap_law(self, step: float, count: int) -> Array:
+        law = self._question.interarrival
+        chances = project(law, step, count)[0] if law.has_density else spread(law.atoms, law.atom_weights, step, count)
+        if law.high > step * (count - 1):
+            chances[-1] += max(1 - chances.sum(), 0.0)
+        return np.trim_zeros(chances, "b")
+
+    def _step_law(self, gaps: Array, step: float, count: int) -> tuple[Array, Array, Array, float]:
+        """For D = Y − X in steps: P(D = k), P(D ≥ k), P(D = −k), and −E D."""
+        service = self._question.service
+        size, zero = (count if self._bounded else 2 * count + len(gaps)), len(gaps) - 1
+        if self._pairs:  # differences taken before spreading keep a tie a tie
+            law = spread(np.maximum(self._pairs[0] + zero * step, 0.0), self._pairs[1], step, size + zero)
+        else:
+            chances, beyond = project(service, step, size)
+            law = np.maximum(convolve(chances, gaps[::-1]), 0.0)
+        up = padded(law[zero:], 2 * count + 1)
+        up_tails = tail_sums(up) if self._bounded else np.append(0.0, _correlate(gaps, beyond, 2 * count))
+        return up, up_tails, law[zero::-1], float(gaps @ np.arange(len(gaps))) - service.mean / step
+
+    def _areas(self, up_tails: Array, gaps: Array, step: float) -> Array:
+        """E(D − k)⁺ in steps."""
+        times = step * (len(up_tails) - 1 + np.arange(len(gaps)))
+        beyond = 0.0 if self._bounded else float(gaps @ self._question.service.excess(times)) / step
+        return tail_sums(up_tails[1:]) + beyond
+
+    def _factorize(self, up: Array, up_tails: Array, down: Array) -> tuple[Array, Array, float]:
+        """The ascending ladder law, u₋ less its limit, and that limit (Grassmann and Jain's iteration)."""
+        count = len(up) // 2
+        falls = down
+        if len(self._falls):
+            finer = 1 if self.exact else 2
+            falls = padded(
+                np.interp(np.arange(finer * len(self._falls)) / finer, np.arange(len(self._falls)), self._falls),
+                len(down),
+            )
+        for _ in range(100):
+            falls = falls / falls.sum()
+            slope = 1 / float(falls @ np.arange(len(falls)))
+            deviation = renewal_sequence(falls, count) - slope
+            rises = np.maximum(_correlate(deviation, up, count) + slope * up_tails[:count], 0.0)
+            rises[0] = 0.0
+            rises /= max(rises.sum(), 1.0)
+            previous, falls = falls, np.maximum(_correlate(renewal_sequence(rises, len(down)), down, len(down)), 0.0)
+            if np.abs(np.cumsum(falls / falls.sum() - previous)).max() < (1e-13 if self.exact else 1e-9):
+                break
+        self._falls = falls
+        return rises, deviation, slope
+
+    def _read(self, at: Callable[[Array], Array], step: float, times: Array) -> Array:
+        """P(W > t) from the lattice's values, each of which is the mean over its cell."""
+        times = np.minimum(times, 1e300 * min(step, 1.0))
+        if self._discrete and self._grain:  # W lives on the grain, so read between its points
+            times = (np.floor(np.minimum(times, 1e290 * self._grain) / self._grain * (1 + TIE)) + 0.5) * self._grain
+        places = times / step * (1 + TIE)
+        cells = np.floor(places)
+        if self.exact:
+            return at(cells)
+        # Extrapolate from the right, since W may have an atom at the time itself; but never across the next atom.
+        if self._grain and self._grain > 3 * step:
+            cells -= (cells + 1) % round(self._grain / step) == 0
+        here = at(cells)
+        return floats(here + (places - cells - 0.5) * (at(cells + 1) - here))
+
+    def _far_ladder(self, tails: Array, deviation: Array, slope: float, step: float) -> tuple[Piecewise, float]:
+        """The ladder tail at all times, and its area beyond the lattice. Out there B̄ is smooth."""
+        question, service, count = self._question, self._question.service, len(tails)
+        edges = step * np.unique(np.append(0, np.round(np.geomspace(4, count, 48))))
+        x, widths = panel_rule(step * np.arange(count + 1.0), 4)
+        near = Piecewise.density_of(x.ravel(), (widths * tails[:, None]).ravel(), edges, 4)
+        deviation[0] += slope / 2  # the trapezoid rule's end weight
+        x, widths = (part.ravel() for part in panel_rule(edges, 4))
+        weights = widths * Piecewise.density_of(floats(step * np.arange(count)), deviation, edges, 4)(x)
+
+        def tail(t: Array) -> Array:
+            return floats(np.maximum(slope / step * service.excess(t) + service.sf(t[:, None] + x) @ weights, 0.0))
+
+        start = float(edges[-1])
+        end = max(question.ladder_end(), 2 * start)
+        far = Piecewise.fit(tail, geometric(start, end, 0.7), 10, 1e-8)
+        area = 0.0
+        if service.tail_index > 2:
+            area = slope / step * question.second_excess(start) + float(service.excess(start + x) @ weights)
+        rows = np.vstack([np.pad(near.coefficients, ((0, 0), (0, 6))), far.coefficients])
+        return Piecewise(np.append(edges, far.edges[1:]), rows), area
+
+
+def _cramer_root(question: Question) -> float:
+    """Roughly the γ with E e^{γ(Y − X)} = 1, at which P(W > t) decays if the service time is bounded."""
+    rates = floats(np.geomspace(1e-16, 1e3, 96) / question.service.high)
+    nodes = question.service.nodes(8)
+    exponents = rates[:, None] * nodes.x
+    gentle = np.log1p(np.expm1(np.minimum(exponents, 1)) @ nodes.weights)
+    growth = np.where(exponents[:, -1] < 1, gentle, log_sum(exponents + nodes.log_weights))
+    below = np.count_nonzero(growth + question.interarrival.log_transform(rates, 8) < 0)
+    return float(rates[max(int(below) - 1, 0)])
+
+
+def _correlate(weights: Array, values: Array, count: int) -> Array:
+    """Σ_y weights[y] · values[k + y] for k below `count`."""
+    return padded(convolve(weights[::-1], values[: count + len(weights)])[len(weights) - 1 :], count)
+
+
+def _bounded_tail(rises: Array, tails: Array, defect: float, stretch: int) -> Callable[[Array], Array]:
+    """P(W > k) at any k. Tilted by Cramér's root it settles, or repeats, so its end is carried on."""
+    support = np.flatnonzero(rises > 1e-14 * rises.max())
+    if not len(support):
+        return np.zeros_like
+    rises, tails = (
+        rises[: support[-1] + 1] * (1 - defect if defect < 0.5 else rises.sum()) / rises.sum(),
+        tails[: support[-1]],
+    )
+    index, logs = np.arange(len(rises)), log(rises)
+    rate = optimize.brentq(
+        lambda s: log_sum(logs + s * index), 0, 1.01 * float(np.min(-logs[1:] / index[1:])), xtol=1e-300
+    )
+    period = int(np.gcd.reduce(support))
+    count = int(min(max(8 * len(rises), 2**14), 2**19) * (1 + stretch / 8))
+    tilted = convolve(np.exp(log(tails) + rate * index[:-1]), renewal_sequence(np.exp(logs + rate * index), count))
+
+    def at(k: Array) -> Array:
+        known = np.where(k < count, k, count - 1 - (count - 1 - k) % period)
+        return floats(tilted[known.astype(int)] * np.exp(-rate * k))
+
+    return at

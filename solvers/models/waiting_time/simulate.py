@@ -1,0 +1,122 @@
+"""The GI/G/1 queue."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from solvers.core.results import Notices, checked_levels, checked_times
+from solvers.distributions import Distribution
+from solvers.distributions.traffic import require_stable
+from solvers.numerics.arrays import Array
+from solvers.numerics.jit import exact_kernel
+from solvers.simulation.base import BLOCK, Plan, Simulator, Streams, Tallies, warn_of_infinite_variance
+from solvers.simulation.estimates import Estimator
+from solvers.simulation.kernels import Exceedances, count_above
+from solvers.simulation.quantiles import Histogram
+
+
+class WaitingTimeSimulator(Simulator):
+    """Lindley's recursion; and for Poisson arrivals with a subexponential service tail, conditional Monte Carlo.
+
+    There the wait is a sum of N residual services, N geometric, and P(W > t) is the mean of
+    ρ N F̄(max(M, t − S)), with M and S the largest and the sum of the first N − 1 (Asmussen and Kroese, 2006). With a
+    power tail Lindley's recursion forgets its start too slowly, so those sums replace it altogether.
+    """
+
+    def __init__(
+        self,
+        interarrival: Distribution,
+        service: Distribution,
+        simulation: Plan,
+        times: Sequence[float] = (),
+        quantiles: Sequence[float] = (),
+    ) -> None:
+        super().__init__(interarrival, service, simulation)
+        require_stable(self.load)
+        self._tail = Exceedances(checked_times(times), self.tie)
+        self._histogram = Histogram(checked_levels(quantiles), service.mean, jumps=self.tie > 0)
+        # Nearer load 1 a single sum would be more work than a block of customers.
+        self._conditional = interarrival.is_exponential and service.decay_rate == 0 and (1 - self.load) * BLOCK > 1
+        self._sums_only = self._conditional and service.tail_index < np.inf
+        self.memory = (
+            1 / (1 - self.load) if self._sums_only else 1 + self.variability * self.load / (1 - self.load) ** 2
+        )
+        self.method = "conditional Monte Carlo" if self._conditional else self.method
+        self.sizes = {"totals": 4, "tail": self._tail.size, "bins": self._histogram.size, "conditional": len(times)}
+
+    def start(self, streams: Streams, tallies: Tallies) -> Callable[[int], None]:
+        state = np.zeros(1)
+
+        def advance(count: int) -> None:
+            if self._sums_only or (self._conditional and self._tail.size):
+                waits = self._geometric_sums(streams[2], count, tallies)
+            if not self._sums_only:
+                gaps, waits = self.draw(streams, count)
+                _lindley(gaps, waits, state, self.tie)
+            tallies["totals"][:3] += np.array([len(waits), count_above(waits, 0.0), waits.sum()])
+            self._tail.add(waits, tallies["tail"])
+            self._histogram.add(waits, tallies["bins"])
+
+        return advance
+
+    def _geometric_sums(self, rng: np.random.Generator, count: int, tallies: Tallies) -> Array:
+        """Stationary waits that take about `count` residual services to draw."""
+        service, times = self.service, self._tail.times
+        terms = rng.geometric(1 - self.load, max(round(count * (1 - self.load)), 1))
+        sums, largest, last = np.zeros((3, len(terms)))
+        _fold(self._residuals(rng, int(terms.sum())), terms, sums, largest, last)
+        used = max(len(terms) // (1 + len(times) // 8), 1)  # a long curve must not multiply the work
+        beyond = service.excess(np.maximum(largest[:used], times[:, None] - sums[:used]))
+        tallies["conditional"][:] += self.load / service.mean * (beyond * terms[:used]).sum(axis=1)
+        tallies["totals"][3] += used
+        return np.where(rng.random(len(terms)) < self.load, sums + last, 0.0)
+
+    def _residuals(self, rng: np.random.Generator, count: int) -> Array:
+        return np.minimum(self.service.sample_by_length(rng, count), 1e250) * rng.random(count)
+
+    def warm_up(self, arrivals: int) -> int:
+        return 0 if self._sums_only else super().warm_up(arrivals)
+
+    def warn_of_heavy_tails(self, notices: Notices) -> None:
+        if not self._sums_only:
+            super().warn_of_heavy_tails(notices)
+        if 2 < self.service.tail_index <= (3 if self._sums_only else 4):
+            warn_of_infinite_variance(notices, "mean_wait")
+
+    def estimates(self, tallies: Tallies, estimator: Estimator) -> dict[str, Any]:
+        customers, waiting, waited, sums = tallies.each("totals")
+        tail = tallies["conditional"] / sums if self._conditional else self._tail.above(tallies["tail"]) / customers
+        mean = None
+        if self.service.tail_index > 2:
+            mean = estimator.amount("mean_wait", waited / customers, self.one_wait)
+        else:
+            estimator.notices.infinite("mean_wait", "the service time has no finite variance")
+        return {
+            "wait_probability": estimator.share("wait_probability", waiting / customers),
+            "mean_wait": mean,
+            "wait_tail": estimator.curve("wait_tail", self._tail.times, tail),
+            "wait_quantiles": self._histogram.quantiles("wait_quantiles", tallies["bins"], estimator),
+        }
+
+
+@exact_kernel
+def _lindley(gaps: Array, services: Array, state: Array, tie: float) -> None:
+    """Overwrite each service with its customer's wait."""
+    wait = state[0]
+    for index in range(len(gaps)):
+        step, services[index] = services[index] - gaps[index], wait
+        wait += step
+        wait = wait if wait > tie else 0.0
+    state[0] = wait
+
+
+@exact_kernel
+def _fold(values: Array, terms: np.ndarray, sums: Array, largest: Array, last: Array) -> None:
+    start = 0
+    for index in range(len(terms)):
+        for k in range(start, start + terms[index] - 1):
+            sums[index] += values[k]
+            largest[index] = max(largest[index], values[k])
+        start += terms[index]
+        last[index] = values[start - 1]

@@ -1,0 +1,1 @@
+"""Searching for the input that meets a target."""

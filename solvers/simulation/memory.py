@@ -1,0 +1,11 @@
+"""How long a system remembers its state."""
+
+
+def queue_memory(utilization: float, room: float, variability: float) -> float:
+    """Arrivals for a queue to forget its length: by diffusion near load 1, and by filling up above it."""
+    drift = abs(1 - utilization) / max(utilization, 1.0)
+    crossing = (room + 1) ** 2 / max(variability, 0.01) / 4
+    if drift == 0:
+        return 1 + crossing
+    filling = (room + 1) / drift if utilization > 1 else 0.0
+    return 1 + min(variability * min(utilization, 1.0) / drift**2 + filling, crossing + min(filling, 10 * room))

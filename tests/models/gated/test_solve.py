@@ -1,0 +1,82 @@
+import math
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import stats
+
+from solvers import NotConverged, solve_gated
+from solvers.distributions import Deterministic, Empirical, Exponential, Gamma, Lognormal, Pareto
+from tests.support.chains import stationary
+from tests.support.laws import LAWS
+
+
+@pytest.mark.parametrize("load", [1e-6, 2, 1e4])
+def test_constant_service_in_closed_form(load):
+    result = solve_gated(Exponential(rate=load), Deterministic(1), times=[0.5, 1])
+    assert result.mean_customers_per_stage == pytest.approx(load + math.exp(-load), rel=1e-12)
+    assert [point.probability for point in result.active_phase_tail] == pytest.approx([1, 0])
+    assert result.active_phase_density is None
+
+
+@pytest.mark.parametrize("size", [4, 3000])
+def test_atoms_against_the_chain_of_stage_sizes(size):
+    samples = np.sort(np.append(0, np.random.default_rng(2).exponential(size=size - 1)))
+    counts = np.arange(1, 150)
+    longest = np.diff((np.arange(size + 1) / size) ** counts[:, None])
+    arrivals = stats.poisson.pmf(counts, 4 * samples[:, None])
+    arrivals[:, 0] += np.exp(-4 * samples)
+    sizes = stationary(longest @ arrivals)
+    result = solve_gated(Exponential(rate=4), Empirical(samples), pmf_length=150)
+    assert_allclose(result.customers_pmf[1:], sizes, rtol=1e-9, atol=1e-14)
+    assert_allclose(result.active_phase_moments, [sizes @ longest @ samples**k for k in (1, 2, 3, 4)], rtol=1e-10)
+
+
+@pytest.mark.parametrize("name", LAWS)
+@pytest.mark.parametrize("load", [1e-6, 3, 1e4])
+def test_any_law_at_any_load_in_any_unit(name, load):
+    one, other = (solve_gated(Exponential(unit / load), LAWS[name](unit)) for unit in (1, 1e-9))
+    assert one.accuracy.relative_error < 1e-7
+    assert other.mean_active_phase == pytest.approx(1e-9 * one.mean_active_phase, rel=1e-8, abs=0)
+    if load < 1:
+        assert one.mean_active_phase == pytest.approx(1, rel=1e-6)
+
+
+@pytest.mark.parametrize(("shape", "load"), [(1.05, 1e4), (1.5, 1e4), (4.5, 1e4)])
+def test_power_tails_reach_their_frechet_limit(shape, load):
+    # A large stage's longest service is Fréchet, so Y is a product of independent powers of exponentials.
+    service = Pareto(shape, 1)
+    powers = shape ** -np.arange(1.0, 2000.0)
+    limit = (load * service.low**shape) ** powers.sum() * math.prod(math.gamma(1 - power) for power in powers)
+    result = solve_gated(Exponential(rate=load), service)
+    assert result.mean_active_phase == pytest.approx(limit, rel=1e-4)
+    assert [moment is None for moment in result.active_phase_moments] == [k >= shape for k in (1, 2, 3, 4)]
+
+
+@pytest.mark.parametrize("name", [name for name in LAWS if LAWS[name](1).decay_rate > 0])
+def test_the_series_agrees_in_light_traffic(name):
+    auto, series = (solve_gated(Exponential(10), LAWS[name](1), times=[0.7], method=m) for m in ("auto", "series"))
+    assert_allclose(series.active_phase_moments, auto.active_phase_moments, rtol=1e-9)
+    assert series.series.coefficients[0] == pytest.approx(auto.active_phase_moments[1] / 200, rel=1e-8)
+    assert series.series.convergence_proven == (name == "exponential")
+
+
+def test_a_short_truncation_states_its_error():
+    auto = solve_gated(Exponential(1), Exponential(0.4))
+    short = solve_gated(Exponential(1), Exponential(0.4), method="series", truncation=10)
+    assert 1e-7 < abs(short.mean_active_phase / auto.mean_active_phase - 1) <= short.accuracy.relative_error
+    assert len(short.series.coefficients) == 10
+
+
+@pytest.mark.parametrize(
+    ("service", "truncation"),
+    [(Exponential(0.99), 100), (Exponential(1.2), None), (Lognormal(0.01, 1), None), (Empirical([100, 300]), None)],
+)
+def test_the_series_refuses_where_it_would_be_wrong(service, truncation):
+    with pytest.raises(NotConverged, match="auto"):
+        solve_gated(Exponential(1), service, method="series", truncation=truncation)
+
+
+def test_an_unbounded_density_is_null():
+    result = solve_gated(Exponential(1), Gamma(0.5, 1), times=[0, 1])
+    assert [point.density is None for point in result.active_phase_density] == [True, False]
