@@ -17,6 +17,7 @@ from benchmarks.measure import Row, duration, rate, seconds
 from solvers.distributions import Exponential, Gamma, Pareto
 from solvers.models.waiting_time.simulate import WaitingTimeSimulator
 from solvers.simulation.base import Plan
+from solvers.simulation.estimates import Estimate
 
 # Known apart from Sojourn: the first three by Abramov's (2) and (7) in 120 digits, the others from the reference cases.
 LOSSES = {10: 0.05084807561797, 100: 5.591570507846e-05, 1000: 1.233501244949e-31}
@@ -72,9 +73,9 @@ def _ciw_simulation(customers: int) -> float:
 
 
 def _own_simulation(customers: int) -> float:
-    return float(
-        WaitingTimeSimulator(Exponential(rate=0.8), Exponential(1), Plan(customers)).run()["mean_wait"].estimate
-    )
+    wait = WaitingTimeSimulator(Exponential(rate=0.8), Exponential(1), Plan(customers)).run().estimates["mean_wait"]
+    assert isinstance(wait, Estimate)
+    return wait.estimate
 
 
 def _rate(simulate: Callable[[int], float], customers: int) -> tuple[float, str]:

@@ -53,6 +53,8 @@ def _whole(value: Any) -> Any:
 
 
 WHOLE = BeforeValidator(_whole)
+GIVEN = object()  # marks a result that follows from the request alone, and so is no estimate in a simulation
+Given = Annotated[float, GIVEN]
 MOST_SAMPLES = 100_000
 
 Scale = Annotated[float, Field(gt=0), Limit(1e30, least=1e-30)]

@@ -1,6 +1,8 @@
 """What the requests and results of all models share."""
 
-from schemas.base import Input, Output
+from pydantic import Field
+
+from schemas.base import Given, Input, Output
 from schemas.distributions import Distribution
 
 
@@ -33,12 +35,14 @@ class Notice(Output):
     """A stable name, such as `infinite`, `out_of_range`, `not_available` or `reduced_accuracy`."""
     message: str
     """What it concerns, and why."""
+    field: str | None = Field(default=None, exclude_if=lambda value: value is None)
+    """The path of the result field that it is about, such as `wait_quantiles.0.time`; absent if it is about none."""
 
 
 class Point(Output):
     """One point of a curve."""
 
-    time: float
+    time: Given
     """The time asked for."""
     probability: float
     """The curve's value there."""
@@ -47,7 +51,7 @@ class Point(Output):
 class Quantile(Output):
     """One quantile."""
 
-    level: float
+    level: Given
     """The level asked for."""
     time: float | None
     """The least time that is not exceeded with that probability; null beyond the range of a double."""

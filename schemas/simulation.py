@@ -7,8 +7,8 @@ from typing import Annotated, Any, Union, get_args, get_origin
 
 from pydantic import BaseModel, Field, create_model
 
-from schemas.base import WHOLE, Input, Limit, Output
-from schemas.common import ModelRequest, ModelResult, Quantile
+from schemas.base import GIVEN, WHOLE, Input, Limit, Output
+from schemas.common import ModelRequest, ModelResult
 
 
 class SimulationSettings(Input):
@@ -58,23 +58,24 @@ def simulation_result(result: type[ModelResult], exact_only: Collection[str]) ->
 
 
 def _estimated_fields(model: type[BaseModel], skipped: Collection[str] = ()) -> dict[str, Any]:
-    given = "level" if model is Quantile else "time"  # what the caller asked for, and so no estimate
-    return {
-        name: (float if name == given else _estimated(field.annotation) | None, Field(description=field.description))
-        for name, field in model.model_fields.items()
-        if name not in skipped
-    }
+    """Only a measured number becomes an estimate. Names, counts and what the caller gave stay as they are."""
+    fields: dict[str, Any] = {}
+    for name, field in model.model_fields.items():
+        if name not in skipped:
+            kind = None if GIVEN in field.metadata else _estimated(field.annotation)
+            fields[name] = (kind | None if kind else field.annotation, Field(description=field.description))
+    return fields
 
 
 def _estimated(annotation: Any) -> Any:
+    """None if there is nothing in it to estimate."""
     if annotation is float:
         return Estimate
     if get_origin(annotation) in (Union, UnionType):
         return _estimated(get_args(annotation)[0])
-    if get_origin(annotation) is list:
-        item = _estimated(get_args(annotation)[0])
+    if get_origin(annotation) is list and (item := _estimated(get_args(annotation)[0])):
         return list[item | None if item is Estimate else item]  # type: ignore[misc]
-    return _estimated_model(annotation)
+    return _estimated_model(annotation) if isinstance(annotation, type) and issubclass(annotation, BaseModel) else None
 
 
 @cache

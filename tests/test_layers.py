@@ -1,30 +1,87 @@
 import ast
+from graphlib import TopologicalSorter
 
 import pytest
 
+from service.catalogue import MODELS
 from tests.support.processes import ROOT
 
 FORBIDDEN = {
     "solvers": {"schemas", "service", "pydantic", "fastapi", "starlette", "redis", "dramatiq"},
     "schemas": {"solvers", "service", "fastapi", "redis"},
 }
+# A folder of `solvers` imports from itself and from those of a lower rank.
+RANKS = {"core": 0, "numerics": 1, "distributions": 2, "simulation": 3, "planning": 4, "fitting": 4, "models": 5}
 
 
 def imported(source):
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.Import):
-            yield from (alias.name.split(".")[0] for alias in node.names)
+            yield from (alias.name.split(".") for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
-            yield (node.module or "").split(".")[0]
+            assert not node.level, "A relative import would pass unseen"
+            yield from ([*node.module.split("."), alias.name] for alias in node.names)
+
+
+def sources(folder):
+    files = list((ROOT / folder).rglob("*.py"))
+    assert files
+    return {file: file.read_text() for file in files}
+
+
+def imports(folder):
+    return [(file, name) for file, source in sources(folder).items() for name in imported(source)]
 
 
 def test_imports_are_found_wherever_they_stand():
-    assert set(imported("import a.b\ndef f():\n    from c.d import e")) == {"a", "c"}
+    assert list(imported("import a.b\ndef f():\n    from c.d import e")) == [["a", "b"], ["c", "d", "e"]]
 
 
 @pytest.mark.parametrize("package", FORBIDDEN)
 def test_a_layer_imports_no_other(package):
-    files = list((ROOT / package).rglob("*.py"))
-    assert files
-    for file in files:
-        assert not FORBIDDEN[package] & set(imported(file.read_text())), file
+    assert [(file, name) for file, name in imports(package) if name[0] in FORBIDDEN[package]] == []
+
+
+@pytest.mark.parametrize("folder", RANKS)
+def test_the_solvers_import_one_way(folder):
+    allowed = {folder, *(other for other, rank in RANKS.items() if rank < RANKS[folder])}
+    own = [(file, name) for file, name in imports(f"solvers/{folder}") if name[0] == "solvers"]
+    assert [(file, name) for file, name in own if name[1] not in allowed] == []
+
+
+def test_no_two_models_call_each_other():
+    calls = {
+        own: {name[2] for _, name in imports(f"solvers/models/{own}") if name[:2] == ["solvers", "models"]} - {own}
+        for own in (model.identifier for model in MODELS)
+    }
+    assert any(calls.values())
+    assert sorted(TopologicalSorter(calls).static_order()) == sorted(calls)
+
+
+def test_no_solver_names_a_route():
+    assert [file for file, source in sources("solvers").items() if "/v1" in source] == []
+
+
+def test_the_top_levels_hold_only_the_ways_in():
+    def entries(package):
+        return {path.name for path in (ROOT / package).iterdir() if path.suffix == ".py" or any(path.glob("*.py"))}
+
+    assert entries("solvers") == {"__init__.py", *RANKS}
+    assert {name for name in entries("service") if name.endswith(".py")} == {
+        "__init__.py",
+        "__main__.py",
+        "app.py",
+        "cli.py",
+        "settings.py",
+    }
+
+
+@pytest.mark.parametrize("name", [model.identifier for model in MODELS])
+def test_a_model_has_one_home_in_each_layer(name):
+    homes = [
+        "solvers/models/{}/solve.py",
+        "schemas/models/{}.py",
+        "service/catalogue/{}.py",
+        "tests/models/{}/test_solve.py",
+    ]
+    assert [home for home in homes if not (ROOT / home.format(name)).exists()] == []

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from schemas.base import WHOLE, Limit, Output, PmfLength, Times
+from schemas.base import WHOLE, Given, Limit, Output, PmfLength, Times
 from schemas.common import ModelResult, Point, StreamRequest
 
 
@@ -38,7 +38,7 @@ class Series(Output):
 class Density(Output):
     """One point of a density."""
 
-    time: float
+    time: Given
     """The time asked for."""
     density: float | None
     """The density there; null where it is infinite."""

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from schemas.base import WHOLE, Limit, Output
+from schemas.base import WHOLE, Given, Limit, Output
 from schemas.common import ModelResult, Point, Quantile
 from schemas.models.waiting_time import WaitingTimeRequest
 
@@ -21,7 +21,7 @@ class HeavyTrafficRequest(WaitingTimeRequest):
 class SeriesPoint(Output):
     """One point of an asymptotic series."""
 
-    time: float
+    time: Given
     """The time asked for."""
     value: float | None
     """The partial sum. At short times it is far outside [0, 1], and null if it overflows."""

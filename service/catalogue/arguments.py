@@ -6,7 +6,6 @@ from pydantic import BaseModel
 
 import solvers
 from schemas.distributions import Law
-from schemas.models.refusals import Rule
 from schemas.simulation import SimulationSettings
 from solvers import distributions
 from solvers.simulation.base import Plan
@@ -17,11 +16,15 @@ def arguments(request: BaseModel) -> dict[str, Any]:
 
 
 def convert(value: Any) -> Any:
-    if isinstance(value, Law | Rule):
-        home = distributions if isinstance(value, Law) else solvers
-        return getattr(home, type(value).__name__)(**arguments(value))
+    """An object at any depth becomes the public solver class of the same name."""
     if isinstance(value, SimulationSettings):
         return Plan(**arguments(value))
-    if isinstance(value, list) and value and isinstance(value[0], Law):
+    if isinstance(value, BaseModel):
+        home = distributions if isinstance(value, Law) else solvers
+        return getattr(home, type(value).__name__)(**arguments(value))
+    if isinstance(value, dict):
+        return {name: convert(item) for name, item in value.items()}
+    # A list of numbers may be long, and needs nothing.
+    if isinstance(value, list) and value and not isinstance(value[0], float | int):
         return [convert(item) for item in value]
     return value

@@ -1,13 +1,15 @@
 """What the service knows of a model: its schemas, its solver and its simulator."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from schemas.common import ModelRequest, ModelResult
 from schemas.simulation import SimulationResult, simulation_request, simulation_result
 from service.catalogue.arguments import arguments
-from solvers.simulation.base import Simulator
+from solvers.core.errors import Refusal, Remedy
+from solvers.core.results import Solution
+from solvers.simulation.base import Report, Simulator
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -17,7 +19,7 @@ class Model:
     description: str
     request: type[ModelRequest]
     result: type[ModelResult]
-    solver: Callable[..., object]
+    solver: Callable[..., Solution]
     example: dict[str, Any]
     example_vary: str
     example_target: dict[str, Any]
@@ -31,7 +33,20 @@ class Model:
         return self.name.replace("-", "_")
 
     def solve(self, request: ModelRequest) -> bytes:
-        return self.result.model_validate(self.solver(**arguments(request))).model_dump_json().encode()
+        try:
+            result = self.solver(**arguments(request))
+        except Refusal as refusal:
+            raise type(refusal)(self._worded(str(refusal), refusal.remedy)) from None
+        warnings = [replace(each, message=self._worded(each.message, each.remedy)) for each in result.warnings]
+        return self.result.model_validate(replace(result, warnings=warnings)).model_dump_json().encode()
+
+    def _worded(self, message: str, remedy: Remedy | None) -> str:
+        """A solver names the kind of remedy, and only the service knows its route."""
+        if remedy is Remedy.SIMULATE and self.simulator:
+            return f"{message} Use /v1/{self.simulation_route} for an estimate."
+        if remedy is Remedy.EXACT_WAIT:
+            return f"{message} Use /v1/waiting-time for the exact wait."
+        return message
 
     @property
     def simulation_route(self) -> str:
@@ -56,6 +71,6 @@ class Model:
         simulator.check_size()
         return simulator
 
-    def encode_simulation(self, report: dict[str, Any]) -> bytes:
-        report = report | {"simulation": vars(report["simulation"])}
-        return self.simulation_result.model_validate(report).model_dump_json().encode()
+    def encode_simulation(self, report: Report) -> bytes:
+        fields = vars(report) | report.estimates | {"simulation": vars(report.simulation)}
+        return self.simulation_result.model_validate(fields).model_dump_json().encode()

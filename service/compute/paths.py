@@ -36,6 +36,11 @@ def follow(value: Any, path: str) -> Any:
     return value
 
 
+def is_within(path: str, field: str | None) -> bool:
+    """Whether the path is that field, or leads into it."""
+    return field is not None and f"{path}.".startswith(f"{field}.")
+
+
 def unknown_path(field: str, path: str, valid: list[str]) -> ApiError:
     return bad_field(field, f"There is no number at {printable(path)!r}. The paths are: {', '.join(valid)}.")
 
@@ -91,7 +96,7 @@ class Variable:
         if law["type"] == "exponential":
             law = {"type": "exponential", steps[-1]: value}
         else:
-            law = law | {"mean": mean} if "mean" in law else _stretched(law, mean / self._law_mean)
+            law = law | {"mean": mean} if "mean" in law else stretched_law(law, mean / self._law_mean)
         return validate(_replaced(self._data, steps[:-1], law), self._schema)
 
 
@@ -115,7 +120,7 @@ def _replaced(data: Any, steps: list[str], value: Any) -> Any:
     return copy
 
 
-def _stretched(law: dict[str, Any], factor: float) -> dict[str, Any]:
+def stretched_law(law: dict[str, Any], factor: float) -> dict[str, Any]:
     stretched = dict(law)
     for name, value in law.items():
         if name in TIME_FIELDS:
@@ -123,5 +128,5 @@ def _stretched(law: dict[str, Any], factor: float) -> dict[str, Any]:
         elif name == "rate":
             stretched[name] = value / factor
         elif name == "components":
-            stretched[name] = [_stretched(component, factor) for component in value]
+            stretched[name] = [stretched_law(component, factor) for component in value]
     return stretched

@@ -3,12 +3,13 @@
 import json
 import math
 import time
+from contextlib import suppress
 from typing import Any
 
 from schemas.planning import SizeRequest
 from schemas.problem import ProblemCode
 from service.catalogue.model import Model
-from service.compute.paths import Variable, follow, leaves, unknown_path
+from service.compute.paths import Variable, follow, is_within, leaves, unknown_path
 from service.http.problems import ApiError
 from solvers import InvalidInput, NoExactMethod
 from solvers.planning.search import Search, Target
@@ -51,20 +52,14 @@ def size(model: Model, body: SizeRequest) -> bytes:
 
 
 def _metric(result: dict[str, Any], path: str) -> float:
-    try:
-        value = follow(result, path)
-    except LookupError:
-        value = ""
-    if isinstance(value, float):
-        return value
-    explained = [notice for notice in result["warnings"] if path in notice["message"]]
-    if value is None and any(
-        notice["code"] in ("infinite", "out_of_range") for notice in explained or result["warnings"]
-    ):
-        return math.inf
-    if value is None:
-        reasons = " ".join(notice["message"] for notice in explained or result["warnings"])
-        raise NoExactMethod(f"The metric {path} has no exact value here. {reasons}")
+    with suppress(LookupError):
+        if isinstance(value := follow(result, path), float):
+            return value
+    for notice in result["warnings"]:
+        if is_within(path, notice.get("field")) and follow(result, notice["field"]) is None:
+            if notice["code"] in ("infinite", "out_of_range"):
+                return math.inf
+            raise NoExactMethod(f"The metric {path} has no exact value here. {notice['message']}")
     valid = [
         name for name, number in leaves(result, longest=2) if number is not None and not name.startswith("accuracy")
     ]

@@ -1,12 +1,24 @@
-"""The ways a solver refuses. Each message names the cause and the remedy."""
+"""The ways a solver refuses. Each message names the cause, and any change of input that would help."""
 
+from enum import StrEnum
 from typing import ClassVar
+
+
+class Remedy(StrEnum):
+    """Another way to the answer. How to take it depends on the caller, so the caller words it."""
+
+    SIMULATE = "simulate"
+    EXACT_WAIT = "exact_wait"  # the GI/G/1 wait itself, in place of its limit
 
 
 class Refusal(Exception):
     """Base of every refusal. `code` is stable and is what the HTTP service reports."""
 
     code: ClassVar[str]
+
+    def __init__(self, *message: object, remedy: Remedy | None = None) -> None:
+        super().__init__(*message)
+        self.remedy = remedy
 
 
 class InvalidInput(Refusal, ValueError):

@@ -4,8 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from solvers.core.errors import InvalidInput
-from solvers.numerics.arrays import Array, floats
+from solvers.core.errors import Remedy
 
 LOG_MAX = 709.78  # of the largest double
 
@@ -20,6 +19,8 @@ class Accuracy:
 class Notice:
     code: str
     message: str
+    field: str | None = None  # the dotted path of the one result that it is about
+    remedy: Remedy | None = None
 
 
 @dataclass(frozen=True)
@@ -50,20 +51,6 @@ def probabilities(values: Iterable[float]) -> list[float]:
     return [probability(value) for value in values]
 
 
-def checked_times(times: Iterable[float]) -> Array:
-    values = list(times)
-    if not all(0 <= time < math.inf for time in values):
-        raise InvalidInput("times must be finite and not negative.")
-    return floats(values)
-
-
-def checked_levels(levels: Iterable[float]) -> Array:
-    values = list(levels)
-    if not all(0 <= level < 1 for level in values):
-        raise InvalidInput("quantiles must be at least 0 and below 1.")
-    return floats(values)
-
-
 def curve(times: Iterable[float], values: Iterable[float]) -> list[Point]:
     return [Point(float(time), probability(value)) for time, value in zip(times, values, strict=True)]
 
@@ -76,26 +63,26 @@ def exp(log_value: float) -> float:
 class Notices(list[Notice]):
     """The warnings of one solve. A result is null only through this class, so each null is explained."""
 
-    def add(self, code: str, message: str) -> None:
-        notice = Notice(code, message)
+    def add(self, code: str, message: str, field: str | None = None, remedy: Remedy | None = None) -> None:
+        notice = Notice(code, message, field, remedy)
         if notice not in self:
             self.append(notice)
 
-    def unavailable(self, name: str, reason: str) -> None:
-        self.add("not_available", f"{name} is null: {reason}.")
+    def unavailable(self, field: str, reason: str, remedy: Remedy | None = None) -> None:
+        self.add("not_available", f"{field} is null: {reason}.", field, remedy)
 
-    def infinite(self, name: str, reason: str) -> None:
-        self.add("infinite", f"{name} is null because it is infinite: {reason}.")
+    def infinite(self, field: str, reason: str) -> None:
+        self.add("infinite", f"{field} is null because it is infinite: {reason}.", field)
 
-    def in_range(self, name: str, value: float) -> float | None:
+    def in_range(self, field: str, value: float) -> float | None:
         """The value, or None if it overflowed."""
         if math.isinf(value):
-            self.add("out_of_range", f"{name} is null: it is finite, but beyond the range of a double.")
+            self.add("out_of_range", f"{field} is null: it is finite, but beyond the range of a double.", field)
             return None
         return float(value)
 
-    def quantiles(self, levels: Array, times: Array) -> list[Quantile]:
+    def quantiles(self, field: str, levels: Iterable[float], times: Iterable[float]) -> list[Quantile]:
         return [
-            Quantile(level, self.in_range(f"The quantile {level}", max(time, 0.0)))
-            for level, time in zip(levels.tolist(), times.tolist(), strict=True)
+            Quantile(float(level), self.in_range(f"{field}.{index}.time", max(time, 0.0)))
+            for index, (level, time) in enumerate(zip(levels, times, strict=True))
         ]

@@ -41,6 +41,13 @@ class Distribution(ABC):
     """The law of a non-negative time X with a finite, positive mean: some atoms and a density.
 
     Functions of x take numbers or arrays of non-negative times and return arrays.
+
+    Examples
+    --------
+    >>> from solvers.distributions import Uniform
+    >>> law = Uniform(low=1, high=3)
+    >>> law.mean, law.sf([1.5, 2.5]).tolist(), float(law.quantile(0.75))
+    (2.0, [0.75, 0.25], 2.5)
     """
 
     mean: float
@@ -241,7 +248,7 @@ def depths(deepest: float) -> Array:
     return floats(math.log(2) + 0.8 * np.minimum(scores, 2.5) + scores**2 / 2)
 
 
-def positive(name: str, value: float) -> float:
-    if not 0 < value < math.inf:
-        raise InvalidInput(f"{name} must be positive and finite, not {value}.")
-    return float(value)
+def checked_law(name: str, law: object) -> Distribution:
+    if not isinstance(law, Distribution):
+        raise InvalidInput(f"{name} must be a distribution from solvers.distributions, not {law!r}.")
+    return law

@@ -5,8 +5,9 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solvers.core.checks import numbers, positive
 from solvers.core.errors import InvalidInput
-from solvers.distributions.base import DEPTH, GRADING, Distribution, positive
+from solvers.distributions.base import DEPTH, GRADING, Distribution
 from solvers.numerics.arrays import Array, floats, tail_sums
 
 
@@ -18,7 +19,7 @@ class Empirical(Distribution):
 
     def __init__(self, samples: ArrayLike) -> None:
         # Sorted, so that the order of the samples changes nothing, not even a seeded simulation.
-        self._samples = np.sort(floats(samples).ravel()) + 0.0
+        self._samples = np.sort(numbers("samples", samples).ravel()) + 0.0
         size = len(self._samples)
         if size == 0 or not (self._samples[0] >= 0 and 0 < self._samples[-1] < math.inf):
             raise InvalidInput("samples must be finite and non-negative, and at least one must be positive.")

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from solvers.core.checks import positive
 from solvers.core.errors import InvalidInput
-from solvers.distributions.base import DEPTH, Distribution, PoissonCounts, depths, positive
+from solvers.distributions.base import DEPTH, Distribution, PoissonCounts, depths
 from solvers.numerics.arrays import Array, floats, log, log_sum
 from solvers.numerics.poisson import stirling_error
 

@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from solvers.distributions.base import DEPTH, Distribution, positive
+from solvers.core.checks import positive
+from solvers.distributions.base import DEPTH, Distribution
 from solvers.numerics.arrays import Array, floats, log
 
 

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solvers.core.checks import checked_chances, number_list
 from solvers.core.errors import InvalidInput
-from solvers.distributions.base import DEPTH, Distribution, PoissonCounts
+from solvers.distributions.base import DEPTH, Distribution, PoissonCounts, checked_law
 from solvers.distributions.gamma import Exponential
 from solvers.numerics.arrays import Array, floats, log_sum
 from solvers.numerics.bisection import least
@@ -18,9 +19,10 @@ class Mixture(Distribution):
     """Draws from component i with probability `probabilities[i]`."""
 
     def __init__(self, probabilities: Sequence[float], components: Sequence[Distribution]) -> None:
-        weights = floats(probabilities)
-        if len(weights) != len(components) or np.any(weights < 0) or not abs(weights.sum() - 1) <= 1e-6:
-            raise InvalidInput("probabilities must be one a component, non-negative, and sum to 1.")
+        weights = checked_chances("probabilities", probabilities)
+        components = [checked_law("Each of components", part) for part in components]
+        if len(weights) != len(components):
+            raise InvalidInput("probabilities must be one a component.")
         self._weights = weights[weights > 0] / math.fsum(weights)
         self._parts = parts = [part for part, weight in zip(components, weights, strict=True) if weight > 0]
         self._pairs = list(zip(self._weights.tolist(), parts, strict=True))
@@ -132,4 +134,4 @@ class Hyperexponential(Mixture):
     """A mixture of exponential laws with these means."""
 
     def __init__(self, probabilities: Sequence[float], means: Sequence[float]) -> None:
-        super().__init__(probabilities, [Exponential(mean) for mean in means])
+        super().__init__(probabilities, [Exponential(mean) for mean in number_list("means", means).tolist()])

@@ -6,8 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
+from solvers.core.checks import positive, real
 from solvers.core.errors import InvalidInput
-from solvers.distributions.base import DEPTH, GRADING, Distribution, depths, positive
+from solvers.distributions.base import DEPTH, GRADING, Distribution, depths
 from solvers.numerics.arrays import Array, floats, log
 
 
@@ -15,7 +16,7 @@ class _PowerTail(Distribution):
     """P(X > t) = (1 + (t − low) / scale)^−shape for t ≥ low."""
 
     def __init__(self, shape: float, mean: float, *, starts_at_scale: bool) -> None:
-        if not 1 < shape < math.inf:
+        if not 1 < real("shape", shape) < math.inf:
             raise InvalidInput(f"shape must be above 1, or the mean is infinite; it is {shape}.")
         self.shape = self.tail_index = float(shape)
         self.mean = positive("mean", mean)

@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from solvers.core.errors import InvalidInput, LimitExceeded, NoExactMethod, Unstable
-from solvers.distributions.base import Distribution
+from solvers.core.checks import whole
+from solvers.core.errors import LimitExceeded, NoExactMethod, Remedy, Unstable
+from solvers.distributions.base import Distribution, checked_law
 from solvers.numerics.arrays import EPSILON, log
 
 LOWEST_LOAD, HIGHEST_LOAD = 1e-12, 1e12
@@ -15,7 +16,7 @@ def offered_load(
     interarrival: Distribution, service: Distribution, most: float = HIGHEST_LOAD, batch: float = 1.0
 ) -> float:
     """Mean service time over mean interarrival time. Refuses a load outside the supported range."""
-    load = batch * service.mean / interarrival.mean
+    load = batch * checked_law("service", service).mean / checked_law("interarrival", interarrival).mean
     # A rate of 49 and a mean of 1/49 say load 1, whatever their doubles multiply to.
     if abs(load - round(load)) <= 4 * EPSILON * load:
         load = float(round(load))
@@ -28,10 +29,10 @@ def offered_load(
 
 
 def require_poisson(interarrival: Distribution, model: str) -> None:
-    if not interarrival.is_exponential:
+    if not checked_law("interarrival", interarrival).is_exponential:
         raise NoExactMethod(
-            f"{model} is solved exactly for Poisson arrivals only. "
-            f"Make interarrival exponential, or use /v1/{model}/simulate."
+            f"{model} is solved exactly for Poisson arrivals only, which is an exponential interarrival.",
+            remedy=Remedy.SIMULATE,
         )
 
 
@@ -45,11 +46,10 @@ def require_stable(load: float, servers: int = 1) -> None:
         )
 
 
-def require_servers(servers: int, most: int) -> None:
-    if servers < 1:
-        raise InvalidInput("servers must be at least 1.")
-    if servers > most:
-        raise LimitExceeded(f"With these arrivals the limit is {most:,} servers. Use fewer, or simulate.")
+def require_servers(servers: int, most: int, name: str = "servers") -> int:
+    if whole(name, servers, 1) > most:
+        raise LimitExceeded(f"With these arrivals the limit on {name} is {most:,}. Use fewer.", remedy=Remedy.SIMULATE)
+    return int(servers)
 
 
 def rarity(interarrival: Distribution, service: Distribution) -> float:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from solvers.core.checks import real
 from solvers.core.errors import InvalidInput
 from solvers.distributions.base import DEPTH, GRADING, Distribution
 from solvers.numerics.arrays import Array, floats
@@ -16,7 +17,7 @@ class Uniform(Distribution):
     decay_rate = math.inf
 
     def __init__(self, low: float, high: float) -> None:
-        if not 0 <= low < high < math.inf:
+        if not 0 <= real("low", low) < real("high", high) < math.inf:
             raise InvalidInput(f"A uniform law needs 0 ≤ low < high, not {low} and {high}.")
         self.low, self.high = float(low), float(high)
         self.mean = (low + high) / 2

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers import distributions
+from solvers.core.checks import flag, numbers
 from solvers.core.errors import InvalidInput, LimitExceeded
 from solvers.core.results import Notice, Notices
 from solvers.fitting.diagnostics import check_assumptions, lag_one, tail_index
@@ -37,10 +38,29 @@ class Fit:
 
 
 def fit_samples(samples: ArrayLike, *, timestamps: bool = False) -> Fit:
-    """Fit seven families by maximum likelihood and rank them by AIC. With `timestamps`, the gaps are fitted."""
-    values, notices = floats(samples).ravel(), Notices()
+    """Fit seven families by maximum likelihood and rank them by AIC.
+
+    Parameters
+    ----------
+    samples : array_like
+        Durations, in the order measured.
+    timestamps : bool
+        Whether they are arrival instants instead, whose gaps are fitted.
+
+    Returns
+    -------
+    Fit
+        The candidates, best first, each with the fields of its distribution; and any doubts in `warnings`.
+
+    Examples
+    --------
+    >>> fit = fit_samples([10, 12, 14, 16], timestamps=True)
+    >>> fit.candidates[0].distribution
+    {'type': 'deterministic', 'mean': 2.0}
+    """
+    values, notices = numbers("samples", samples).ravel(), Notices()
     rounding = 4 * EPSILON * float(np.abs(values).max(initial=0.0))
-    if timestamps:
+    if flag("timestamps", timestamps):
         if (np.diff(values) < 0).any():
             notices.add("unsorted", "The timestamps were not in ascending order, and have been sorted.")
         values = np.diff(np.sort(values))
@@ -50,7 +70,8 @@ def fit_samples(samples: ArrayLike, *, timestamps: bool = False) -> Fit:
     correlation, index = None, None
     if ordered[-1] - ordered[0] <= rounding or cv < 2e-6:
         cv, candidates = 0.0, [Candidate({"type": "deterministic", "mean": mean}, None, 0.0)]
-        notices.unavailable("Each of aic, lag1_autocorrelation and tail_index", "the values are all the same")
+        for field in ("candidates.0.aic", "lag1_autocorrelation", "tail_index"):
+            notices.unavailable(field, "the values are all the same")
     else:
         candidates, correlation, index = (
             _candidates(ordered, mean, notices),

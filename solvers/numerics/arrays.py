@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[np.float64]
 Integers = NDArray[np.int64]
 EPSILON = float(np.finfo(float).eps)
+LOG_TINY = -745.0  # of the smallest double
 
 
 def floats(values: ArrayLike) -> Array:

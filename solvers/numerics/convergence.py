@@ -1,48 +1,63 @@
-"""Error estimates: compute twice, the second time more finely, and compare every number."""
+"""Error estimates: compute twice, the second time more finely, and compare every number.
+
+The values compared are numbers, arrays, or tuples and dataclasses of them. A field whose name starts with `log_` holds
+the logarithm of its number.
+"""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, is_dataclass, replace
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
-from solvers.core.errors import NotConverged
+from solvers.core.errors import NotConverged, Remedy
 from solvers.core.results import Accuracy, Notices
-from solvers.numerics.arrays import EPSILON
+from solvers.numerics.arrays import EPSILON, LOG_TINY, Array
 from solvers.numerics.jit import working_time
 
 Level = TypeVar("Level")
-Values = dict[str, Any]
-Attempt = tuple[str, Values, float]  # a method's name, its values and their error
+Values = TypeVar("Values")
 
 ORDERS = (10, 14, 22, 36)  # Gauss points a panel, coarse to fine
-NEGLIGIBLE = 1e-12  # list entries below this are outside the stated error
-ROUNDING = 64 * EPSILON
-WORST_ACCEPTED = 0.02
+NEGLIGIBLE = 1e-12  # list entries below this are outside the stated error, as the API says
+SUBNORMAL = 1e-290  # a single number below this may have passed through underflow, and so has no digits to compare
+ROUNDING = 64 * EPSILON  # the least error ever stated: a few dozen operations
+AGREEMENT = 1e-9  # at which Gauss rules stop by default: the finer one is then near rounding
+USUAL_TARGET = 1e-6  # above this an answer warns: far below the error of any measured input
+ROUGH_TARGET = 1e-4  # the same for the methods whose lattices converge only as a power of the step
+WORST_ACCEPTED = 0.02  # above this a default simulation does as well
 PATIENCE = 2.0  # processor seconds after which an acceptable answer is stated as it is, and no longer improved
 
 
-def gap(coarse: Mapping[str, Any], fine: Mapping[str, Any]) -> float:
-    """The largest relative difference. A name that starts with `log_` holds the logarithm of its number."""
-    worst = 0.0
-    for name, new in fine.items():
-        old = coarse[name]
-        if new is None or old is None:
-            difference = 0.0 if new is old else math.inf
-        elif isinstance(new, np.ndarray):
-            difference = _list_gap(old, new)
-        elif new == old:
-            difference = 0.0
-        elif name.startswith("log_"):
-            # Outside the range of a double only the logarithm itself is reported.
-            difference = abs(new - old) / (abs(new) if abs(new) > 745 else 1.0)
-        else:
-            difference = abs(new - old) / max(abs(new), abs(old), 1e-290)
-        worst = math.inf if math.isnan(difference) else max(worst, difference)
-    return worst
+@dataclass(frozen=True)
+class Attempt(Generic[Values]):
+    method: str
+    values: Values
+    error: float
 
 
-def _list_gap(old: Any, new: Any) -> float:
+def gap(coarse: Any, fine: Any, name: str = "") -> float:
+    """The largest relative difference."""
+    if fine is None or coarse is None:
+        return 0.0 if fine is coarse else math.inf
+    if isinstance(fine, tuple):
+        return max((gap(old, new, name) for old, new in zip(coarse, fine, strict=True)), default=0.0)
+    if isinstance(fine, np.ndarray):
+        difference = _list_gap(coarse, fine)
+    elif is_dataclass(fine):
+        return max(gap(getattr(coarse, field), new, field) for field, new in vars(fine).items())
+    elif fine == coarse:
+        return 0.0
+    elif name.startswith("log_"):
+        # Outside the range of a double only the logarithm itself is reported.
+        difference = abs(fine - coarse) / (abs(fine) if abs(fine) > -LOG_TINY else 1.0)
+    else:
+        difference = abs(fine - coarse) / max(abs(fine), abs(coarse), SUBNORMAL)
+    return math.inf if math.isnan(difference) else difference
+
+
+def _list_gap(old: Array, new: Array) -> float:
     length = min(len(old), len(new))
     old, new = old[:length], new[:length]
     size = np.maximum(np.abs(old), np.abs(new))
@@ -57,15 +72,14 @@ def _good_enough(tolerance: float) -> Callable[[float], bool]:
 
 
 def refine(
-    compute: Callable[[Level], Values], levels: Iterable[Level], tolerance: float = 1e-9
+    compute: Callable[[Level], Values], levels: Iterable[Level], tolerance: float = AGREEMENT
 ) -> tuple[Values, float]:
-    """Go through `levels` until two in a row agree. Returns the finer values and their gap."""
-    values: Values = {}
-    error, enough = math.inf, _good_enough(tolerance)
-    for level in levels:
+    """Go through `levels` until two in a row agree. Returns the finer values and their gap, for `accuracy` to judge."""
+    enough, remaining = _good_enough(tolerance), iter(levels)
+    values, error = compute(next(remaining)), math.inf
+    for level in remaining:
         previous, values = values, compute(level)
-        error = gap(previous, values) if previous else math.inf
-        if enough(error):
+        if enough(error := gap(previous, values)):
             break
     return values, error
 
@@ -75,17 +89,14 @@ def extrapolate(compute: Callable[[Level], Values], levels: Iterable[Level], tol
 
     Where atoms or singular densities spoil that rule, the plain values settle sooner and are kept.
     """
-    plain: list[Values] = []
+    enough, remaining = _good_enough(tolerance), iter(levels)
+    plain = [compute(next(remaining))]
     improved: list[Values] = []
-    values: Values = {}
-    error, enough = math.inf, _good_enough(tolerance)
-    for level in levels:
+    values, error = plain[0], math.inf
+    for level in remaining:
         plain.append(compute(level))
-        if len(plain) > 1:
-            old, new = plain[-2:]
-            improved.append({name: _richardson(old[name], new[name]) for name in new})
+        improved.append(_richardson(*plain[-2:]))
         if len(plain) > 2:
-            # Two levels can agree by chance, so the level before them has a say too.
             candidates = [(run[-1], _settled(run)) for run in (plain, improved)]
             values, error = min(candidates, key=lambda candidate: candidate[1])
             if enough(error):
@@ -93,39 +104,51 @@ def extrapolate(compute: Callable[[Level], Values], levels: Iterable[Level], tol
     return values, error
 
 
-def best_of(methods: Iterable[Callable[[], Attempt]], tolerance: float) -> Attempt:
+def best_of(methods: Iterable[Callable[[], Attempt[Values]]], tolerance: float) -> Attempt[Values]:
     """Try methods in turn until one is within the tolerance, and keep the best."""
-    attempts: list[Attempt] = []
+    attempts: list[Attempt[Values]] = []
     enough = _good_enough(tolerance)
     for method in methods:
         try:
             attempts.append(method())
         except NotConverged:
-            attempts.append(("every method", {}, math.inf))
-        if enough(attempts[-1][2]):
+            continue
+        if enough(attempts[-1].error):
             break
-    return min(attempts, key=lambda attempt: attempt[2])
+    if not attempts:
+        raise _unsettled("every method", math.inf)
+    return min(attempts, key=lambda attempt: attempt.error)
 
 
 def _richardson(old: Any, new: Any) -> Any:
+    if isinstance(new, tuple):
+        return tuple(map(_richardson, old, new))
+    if is_dataclass(new) and not isinstance(new, type):
+        return replace(new, **{name: _richardson(getattr(old, name), value) for name, value in vars(new).items()})
     if new is None or old is None or not np.isfinite([new, old]).all():
         return new
     return new + (new - old) / 3
 
 
 def _settled(run: list[Values]) -> float:
+    """Two levels can agree by chance, so the level before them has a say too: at best the error falls as step⁴."""
     last = gap(run[-2], run[-1])
     return 2 * max(last, gap(run[-3], run[-2]) / 16) if len(run) > 2 else 2 * last
 
 
-def accuracy(method: str, error: float, notices: Notices, target: float = 1e-6) -> Accuracy:
+def _unsettled(method: str, error: float) -> NotConverged:
+    reached = f"is still uncertain by {error:.0%}" if error < 1 else "does not settle"
+    return NotConverged(
+        f"The answer by {method} {reached} at the finest setting. "
+        "Give the distributions a narrower range of time scales.",
+        remedy=Remedy.SIMULATE,
+    )
+
+
+def accuracy(method: str, error: float, notices: Notices, target: float = USUAL_TARGET) -> Accuracy:
     """State an error: with a warning above `target`, and as a refusal when the answer is not worth giving."""
     if not error <= WORST_ACCEPTED:
-        reached = f"is still uncertain by {error:.0%}" if error < 1 else "does not settle"
-        raise NotConverged(
-            f"The answer by {method} {reached} at the finest setting. "
-            "Simulate this system, or give its distributions a narrower range of time scales."
-        )
+        raise _unsettled(method, error)
     if error > target:
         notices.add("reduced_accuracy", f"These inputs allow a relative error of {error:.1e}, not {target:.0e}.")
     return Accuracy(method, float(max(error, ROUNDING)))

@@ -10,7 +10,7 @@ from functools import cache, cached_property
 import numpy as np
 from numpy.polynomial import Legendre
 
-from solvers.core.errors import NotConverged
+from solvers.core.errors import NotConverged, Remedy
 from solvers.numerics.arrays import Array, floats
 from solvers.numerics.jit import kernel
 from solvers.numerics.legendre import LANES, TO_POWERS, add_moments, power_sum, product_integral, weigh
@@ -50,7 +50,7 @@ class Steps:
         problem = floats([self.defect, *equation, *stop[1:], SAFE_MARGIN * tolerance])
         edges, slopes, values = _march(tail.edges, tail.powers, problem, breaks, *_radau(order))
         if len(values) in (0, MOST_PANELS):
-            raise NotConverged("The renewal equation of these laws is too rough to resolve. Simulate this system.")
+            raise NotConverged("The renewal equation of these laws is too rough to resolve.", remedy=Remedy.SIMULATE)
         return Piecewise(edges, slopes), values
 
 

@@ -2,19 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from solvers.core.errors import InvalidInput, LimitExceeded
-from solvers.core.results import Accuracy, Notices
+from solvers.core.results import Accuracy, Notices, Solution
 from solvers.distributions import Distribution
-from solvers.distributions.traffic import offered_load
 from solvers.numerics.arrays import Array
-from solvers.simulation.estimates import Estimator
+from solvers.simulation.estimates import Estimates, Estimator
 
 BLOCK = 16_384  # customers drawn at a time: in cache, yet enough to hide Python's overhead
 MOST_TALLIES = 4_000_000  # over all replications
@@ -65,6 +63,12 @@ class Streams:
         return self._streams[purpose]
 
 
+@dataclass(frozen=True, kw_only=True)
+class Report(Solution):
+    estimates: Estimates
+    simulation: Plan
+
+
 class Simulator(ABC):
     """A subclass sets `sizes` and `memory`, and gives the step from one block of customers to the next."""
 
@@ -73,22 +77,16 @@ class Simulator(ABC):
     method = "independent replications"
     batch = 1.0  # customers an arrival
 
-    def __init__(self, interarrival: Distribution, service: Distribution, simulation: Plan) -> None:
-        self.interarrival, self.service, self.plan = interarrival, service, simulation
-        self.load = offered_load(interarrival, service, batch=self.batch)
-        # Only atoms tie. An end this close after an arrival counts as at it, whatever rounding has gathered.
-        ties = len(interarrival.atoms) and len(service.atoms)
-        self.tie = min(1e-9 * (interarrival.mean + service.mean), 1e-4 * service.mean) if ties else 0.0
-        # What one wait amounts to, for bounding a mean wait when nobody was seen to wait.
-        self.one_wait = service.moment(2) / service.mean if service.tail_index > 2 else math.inf
-        self.variability = sum(min(law.variance / law.mean**2, 100.0) for law in (interarrival, service))
+    def __init__(self, laws: Mapping[str, Distribution], load: float, plan: Plan) -> None:
+        """`laws` are those that drive the system, however many, by the paths of their fields."""
+        self.laws, self.load, self.plan = laws, load, plan
 
     @abstractmethod
     def start(self, streams: Streams, tallies: Tallies) -> Callable[[int], None]:
         """Set up an empty system. The result moves it on by that many arrivals, adding to the tallies."""
 
     @abstractmethod
-    def estimates(self, tallies: Tallies, estimator: Estimator) -> dict[str, Any]:
+    def estimates(self, tallies: Tallies, estimator: Estimator) -> Estimates:
         """The result's fields. The tallies have one row for the estimator's every pooling."""
 
     def check_size(self) -> None:
@@ -97,9 +95,6 @@ class Simulator(ABC):
             raise LimitExceeded(
                 f"With these lists the limit is {most} replications. Use fewer, or a shorter pmf_length."
             )
-
-    def draw(self, streams: Streams, count: int) -> tuple[Array, Array]:
-        return self.interarrival.sample(streams[0], count), self.service.sample(streams[1], count)
 
     def arrivals(self, replication: int) -> int:
         customers, replications = self.plan.customers, self.plan.replications
@@ -121,7 +116,7 @@ class Simulator(ABC):
                 progress(done / (warm_up + arrivals))
         return tallies.values
 
-    def report(self, replications: Array) -> dict[str, Any]:
+    def report(self, replications: Array) -> Report:
         notices, arrivals = Notices(), self.arrivals(0)
         if arrivals < 20 * self.memory:
             needed = 20 * self.memory * self.batch * self.plan.replications
@@ -135,23 +130,27 @@ class Simulator(ABC):
         with np.errstate(all="ignore"):
             fields = self.estimates(Tallies(self.sizes, estimator.poolings(replications)), estimator)
         accuracy = Accuracy(self.method, estimator.widest)
-        return fields | {"offered_load": self.load, "accuracy": accuracy, "warnings": notices, "simulation": self.plan}
+        return Report(
+            estimates=fields, offered_load=self.load, accuracy=accuracy, warnings=notices, simulation=self.plan
+        )
 
     def warn_of_heavy_tails(self, notices: Notices) -> None:
-        for name, law in (("interarrival", self.interarrival), ("service", self.service)):
+        for name, law in self.laws.items():
             if law.tail_index <= 2:
-                warn_of_infinite_variance(notices, f"averages that involve the {name} time")
+                warn_of_infinite_variance(notices, None, f"averages that involve the {name} time")
 
-    def run(self, threads: int = 1, progress: Progress = lambda share: None) -> dict[str, Any]:
+    def run(self, threads: int = 1, progress: Progress = lambda share: None) -> Report:
         with ThreadPoolExecutor(threads, "replication") as pool:
             rows = pool.map(lambda index: self.replicate(index, progress), range(self.plan.replications))
             return self.report(np.array(list(rows)))
 
 
-def warn_of_infinite_variance(notices: Notices, what: str) -> None:
+def warn_of_infinite_variance(notices: Notices, field: str | None, what: str | None = None) -> None:
     notices.add(
         "infinite_variance",
-        f"The estimates of {what} have no finite variance, so their intervals cannot be trusted, however long the run.",
+        f"The estimates of {what or field} have no finite variance, "
+        "so their intervals cannot be trusted, however long the run.",
+        field,
     )
 
 

@@ -1,12 +1,10 @@
 """Quantiles in fixed memory, from a histogram with the same relative width in every bin."""
 
-from typing import Any
-
 import numpy as np
 
 from solvers.numerics.arrays import Array, floats
 from solvers.numerics.jit import exact_kernel
-from solvers.simulation.estimates import Estimate, Estimator
+from solvers.simulation.estimates import Estimate, Estimates, Estimator
 
 SHIFT = 52 - 6  # a bin is a run of doubles that share their exponent and first six bits
 BINS = 56 * 64
@@ -26,18 +24,19 @@ class Histogram:
         if self.size:
             _count((values / self._unit).view(np.int64), self._first, counts)
 
-    def quantiles(self, name: str, counts: Array, estimator: Estimator) -> list[dict[str, Any]]:
+    def quantiles(self, field: str, counts: Array, estimator: Estimator) -> list[Estimates]:
         """Each interval inverts the interval of the distribution function at its quantile (Woodruff)."""
         below = np.cumsum(counts, axis=1) / counts.sum(axis=1, keepdims=True)
-        results = []
-        for level in self._levels.tolist():
+        results: list[Estimates] = []
+        for index, level in enumerate(self._levels.tolist()):
             place = min(int(np.searchsorted(below[0], level)), BINS - 1)
             half = float(estimator.half_widths(below[:, max(place - 1, 0) : place + 1]).max())
             half = max(half, 1 / counts[0].sum())
             low, estimate, high = (self._time(below[0], level + side * half, side) for side in (-1, 0, 1))
             unbounded = level + half >= below[0, -2]
             if unbounded:
-                estimator.notices.add("never_observed", f"For {name}, too few waits were seen beyond level {level}.")
+                message = f"For {field}, too few waits were seen beyond level {level}."
+                estimator.notices.add("never_observed", message, f"{field}.{index}.time")
             results.append({"level": level, "time": Estimate(estimate, low, None if unbounded else high)})
         return results
 

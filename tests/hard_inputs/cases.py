@@ -1,12 +1,12 @@
-"""Seeded requests for every model, over every type of distribution, extreme shapes and loads."""
+"""What seeded requests are drawn from: every type of distribution, extreme shapes and loads."""
 
 import numpy as np
 
-from service.catalogue import MODELS
+from service.compute.paths import stretched_law
+from tests.support.models import cases_of
 
 TYPES = ["exponential", "deterministic", "erlang", "gamma", "weibull", "uniform", "lognormal", "pareto", "lomax"]
 TYPES += ["hyperexponential", "empirical", "mixture"]
-HIGHEST_LOAD = {"admission": 1e6, "gated": 1e4, "gated-synchronized": 50}
 
 
 class Draw:
@@ -59,63 +59,35 @@ class Draw:
                 fields = {"mean": mean}
         return {"type": kind} | fields
 
-    def load(self, highest):
+    def load(self, highest=1e6):
         return self.spread(1e-6, highest) if self.rng.random() < 0.5 else self.spread(0.2, min(highest, 10))
 
     def stable_load(self):
         return [self.spread(1e-6, 0.5), self.rng.uniform(0.3, 0.95), 1 - self.spread(1e-6, 0.1)][self.rng.integers(3)]
 
+    def times(self, scale):
+        return sorted(scale * self.spread(*ends) for ends in [(1e-3, 1), (0.3, 10), (1, 1e6)])
 
-def request(seed, unit=1.0):
-    """A model and a request for it. The same seed with another unit is the same system."""
-    model, draw = MODELS[seed % len(MODELS)], Draw(seed)
-    arrivals = service = None
-    load, coin, fields = draw.load(HIGHEST_LOAD.get(model.name, 1e6)), draw.rng.random(), {}
-    match model.name:
-        case "finite-buffer":
-            arrivals, fields = "exponential", {"waiting_places": round(draw.spread(1, 5000)) - 1}
-        case "refusals":
-            arrivals, chances = "exponential", draw.rng.random(round(draw.spread(1, 40))) ** 2
-            balking = {
-                "type": "balking",
-                "refusal_probabilities": [0, *chances.tolist(), 1 - min(0.5 / load, coin) * (coin < 0.3)],
-            }
-            groups = {
-                "type": "groups",
-                "size_pmf": [0, *(chances / chances.sum()).tolist()],
-                "capacity": round(draw.spread(1, 200)),
-            }
-            fields = {"rule": balking if coin < 0.5 else groups}
-        case "admission":
-            arrivals, service = "exponential" if coin < 0.3 else None, "exponential" if coin > 0.7 else None
-            load, fields = load if arrivals or service else draw.load(1e3), {"customers": round(draw.spread(1, 300))}
-        case "displacement" | "multi-server":
-            arrivals, service = ("exponential", None) if coin < 0.5 else (None, "exponential")
-            servers = round(draw.spread(1, 1e6 if arrivals else 2000))
-            load, fields = (
-                servers * (draw.stable_load() if draw.rng.random() < 0.7 else draw.spread(1, 5)),
-                {"servers": servers},
-            )
-            if model.name == "multi-server" and 0.1 < coin < 0.5:
-                service, limited = "exponential", coin < 0.25
-                if limited:
-                    fields["waiting_places"] = round(draw.spread(1, 50_000))
-                if coin > 0.17:
-                    fields["patience"] = draw.law(
-                        unit * load * draw.spread(1e-3, 1e3), "exponential" if limited else None
-                    )
-            elif model.name == "multi-server" and (arrivals or coin > 0.8 or load >= servers):
-                fields["waiting_places"] = 0
-        case "gated":
-            arrivals = "exponential"
-        case "gated-synchronized":
-            service = "exponential"
-        case _:
-            arrivals, load, fields = (
-                "exponential" if coin < 0.3 else None,
-                draw.stable_load(),
-                {"quantiles": [0.6, 0.999]},
-            )
-    if "times" in model.request.model_fields:
-        fields["times"] = sorted(unit * load * draw.spread(*ends) for ends in [(1e-3, 1), (0.3, 10), (1, 1e6)])
-    return model, {"interarrival": draw.law(unit, arrivals), "service": draw.law(unit * load, service)} | fields
+    def servers(self, most):
+        """A number of servers, and a load that they may or may not keep up with."""
+        servers = round(self.spread(1, most))
+        return servers, servers * (self.stable_load() if self.rng.random() < 0.7 else self.spread(1, 5))
+
+    def stream(self, load, interarrival=None, service=None):
+        return {"interarrival": self.law(1.0, interarrival), "service": self.law(load, service)}
+
+
+def request(model, seed):
+    """It depends on the model's name and the seed alone, and so not on which other models there are."""
+    return cases_of(model).random_request(Draw([seed, *model.name.encode()]))
+
+
+def in_unit(value, unit, name=None):
+    """The same request with every time multiplied by `unit`."""
+    if isinstance(value, dict):
+        if value.get("type") in TYPES:
+            return stretched_law(value, unit)
+        return {name: in_unit(item, unit, name) for name, item in value.items()}
+    if isinstance(value, list):
+        return [unit * item if name == "times" else in_unit(item, unit) for item in value]
+    return value

@@ -1,11 +1,41 @@
+import json
+from pathlib import Path
+
 import pytest
 
-from tests.hard_inputs.checks import check
+from service.catalogue import BY_NAME, MODELS
+from tests.hard_inputs.cases import request
+from tests.hard_inputs.checks import assert_identities, assert_invariants, assert_within_stated_errors, check, solve
+from tests.support.models import cases_of, name_of
 
-# Seeds that once showed a fault.
-FAULTS = [178, 222, 255, 329, 525, 589, 703, 887, 1202, 1313, 1726, 2323, 2676, 4898]
+FAULTS = json.loads(Path(__file__).with_name("faults.json").read_text())  # requests that once showed one
+ANSWERED = ["ok", "reduced_accuracy"]
 
 
-@pytest.mark.parametrize("seed", [*range(27), *FAULTS])
-def test_a_hard_input_is_answered_rightly_or_has_no_exact_method(seed):
-    assert check(seed)[0] in ("ok", "reduced_accuracy", "no_exact_method")
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("model", MODELS, ids=name_of)
+def test_a_hard_input_is_answered_rightly(model, seed):
+    assert check(model, request(model, seed))[0] in ANSWERED + getattr(cases_of(model), "MAY_REFUSE", [])
+
+
+@pytest.mark.parametrize("case", FAULTS, ids=lambda case: case["name"])
+def test_a_fault_stays_fixed(case):
+    assert check(BY_NAME[case["model"]], case["request"])[0] in ANSWERED
+
+
+@pytest.mark.parametrize("model", MODELS, ids=name_of)
+def test_the_example_passes_every_check(model):
+    assert check(model, model.example)[0] == "ok"
+
+
+def test_the_checks_can_fail():
+    model = BY_NAME["finite-buffer"]
+    result = solve(model, model.example)
+    assert result["warnings"]
+    with pytest.raises(AssertionError, match="mean_wait"):
+        assert_invariants(result | {"mean_wait": None})
+    wrong = result | {"mean_wait": result["mean_wait"] * (1 + 4 * result["accuracy"]["relative_error"])}
+    with pytest.raises(AssertionError, match="identity"):
+        assert_identities(model, model.example, wrong)
+    with pytest.raises(AssertionError, match="mean_wait"):
+        assert_within_stated_errors(result, wrong)

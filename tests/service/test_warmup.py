@@ -6,8 +6,10 @@ from tests.support.processes import ROOT
 # A kernel that only other kernels call is compiled with them. One that Python calls must have been warmed.
 PROGRAM = """
 import gc
+import itertools
 from numba.core.dispatcher import Dispatcher
 from service.compute.warmup import compile_kernels
+from service.catalogue import MODELS
 from solvers import Refusal
 from tests.hard_inputs.cases import request
 
@@ -17,8 +19,8 @@ def compiled():
 
 compile_kernels()
 warm = compiled()
-for seed in range(100, 190):
-    model, body = request(seed)
+for model, seed in itertools.product(MODELS, range(100, 110)):
+    body = request(model, seed)
     try:
         if model.simulator:
             model.prepare(model.simulation_request(**body, simulation={"customers": 100, "replications": 2})).run()

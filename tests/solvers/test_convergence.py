@@ -1,4 +1,5 @@
 import time
+from dataclasses import dataclass, field
 
 import numba
 import numpy as np
@@ -7,20 +8,35 @@ import pytest
 from solvers import NotConverged
 from solvers.core.results import Notices
 from solvers.numerics import convergence
+from solvers.numerics.chains import iterate_chain
 from solvers.numerics.jit import working_time
 
 
+@dataclass(frozen=True)
+class Values:
+    one: float = 1e-30
+    log_other: float = -3.0
+    entries: np.ndarray = field(default_factory=lambda: np.array([1.0, 1e-13]))
+    absent: float | None = None
+
+
 def test_the_gap_covers_every_number_but_negligible_list_entries():
-    coarse = {"one": 1e-30, "list": np.array([1.0, 1e-13]), "none": None}
-    assert convergence.gap(coarse, coarse | {"list": np.array([1.0, 5e-13])}) == 0
-    assert convergence.gap(coarse, coarse | {"one": 2e-30}) == 0.5
-    for broken in ({"one": np.nan}, {"list": np.array([np.nan, 0])}, {"none": 1.0}):
-        assert convergence.gap(coarse, coarse | broken) == np.inf
+    assert convergence.gap(Values(), Values(entries=np.array([1.0, 5e-13]))) == 0
+    assert convergence.gap((1.0, Values()), (1.0, Values(one=2e-30))) == 0.5
+    assert convergence.gap(Values(), Values(log_other=-3.25)) == 0.25
+    for broken in (Values(one=np.nan), Values(entries=np.array([np.nan, 0])), Values(absent=1.0)):
+        assert convergence.gap(Values(), broken) == np.inf
+
+
+def test_a_chain_that_never_settles_is_refused():
+    assert iterate_chain(np.array([[0.5, 1], [0.5, 0]]), np.array([1.0, 0])) == pytest.approx([2 / 3, 1 / 3])
+    with pytest.raises(NotConverged):
+        iterate_chain(np.array([[0.0, 1], [1, 0]]), np.array([1.0, 0]))
 
 
 def test_out_of_time_an_acceptable_answer_is_stated_as_it_is(monkeypatch):
     def compute(level):
-        return {"value": 1 + 10.0**-level}
+        return 1 + 10.0**-level
 
     assert convergence.refine(compute, range(12))[1] < 1e-9
     monkeypatch.setattr(convergence, "PATIENCE", 0.0)

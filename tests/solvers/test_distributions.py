@@ -29,7 +29,9 @@ def test_every_law_agrees_with_itself(name, mean):
 
     nodes = law.nodes(cuts=times)
     assert np.all(np.diff(nodes.x) >= 0)
-    assert nodes.weights.sum() == pytest.approx(1, rel=1e-13)
+    if law.has_density:  # `nodes` scales its weights to 1, so look at them before that
+        smooth = law.density_nodes(law.panels(times), 14).weights.sum()
+        assert smooth + law.atom_weights.sum() == pytest.approx(1, rel=1e-11)
     assert nodes.expect(nodes.x) == pytest.approx(law.mean, rel=1e-11, abs=0)
     assert_allclose([nodes.expect(nodes.x > t) for t in times], law.sf(times), rtol=1e-9, atol=1e-15)
     if law.tail_index > 3:

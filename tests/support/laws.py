@@ -19,3 +19,9 @@ LAWS = {
     "empirical": lambda mean: d.Empirical([mean * sample / 2 for sample in SAMPLES]),
     "mixture": lambda mean: d.Mixture([0.5, 0.5], [d.Deterministic(0.5 * mean), d.Lognormal(1.5 * mean, 0.6)]),
 }
+
+
+FINITE_VARIANCE = [law for law in LAWS.values() if law(1).tail_index > 2]
+POISSON = d.Exponential(1)
+# Sums of these tie in decimals, and not in doubles.
+TENTHS = {"interarrival": d.Empirical([0, 0.1, 0.3, 0.4]), "service": d.Empirical([0, 0.1, 0.2, 0.3])}

@@ -1,9 +1,10 @@
 """Matching a simulation's estimates with the exact values."""
 
-from service.catalogue import MODELS as CATALOGUE
-from solvers.simulation.estimates import Estimate
+import math
 
-MODELS = {model.identifier: model.simulator for model in CATALOGUE if model.simulator}
+from service.compute.paths import is_within
+from solvers.simulation.base import Plan
+from solvers.simulation.estimates import Estimate
 
 
 def pairs(exact, simulated, path=""):
@@ -13,7 +14,26 @@ def pairs(exact, simulated, path=""):
             yield path, exact, simulated
     elif isinstance(simulated, dict) and exact is not None:
         for name in sorted(simulated.keys() & exact.keys()):
-            yield from pairs(exact[name], simulated[name], f"{path}.{name}")
-    elif isinstance(simulated, list) and exact is not None and path != ".warnings":
+            yield from pairs(exact[name], simulated[name], f"{path}.{name}".lstrip("."))
+    elif isinstance(simulated, list) and exact is not None:
         for index, (one, other) in enumerate(zip(exact, simulated, strict=True)):
             yield from pairs(one, other, f"{path}.{index}")
+
+
+def doubted(report, path):
+    """Whether a warning about this field, or about the whole run, says that its interval may miss."""
+    doubts = [notice for notice in report.warnings if notice.code in ("run_too_short", "infinite_variance")]
+    return any(notice.field is None or is_within(path, notice.field) for notice in doubts)
+
+
+def covers(estimate, value, slack=1e-9):
+    high = math.inf if estimate.high is None else estimate.high
+    return estimate.low - slack * abs(value) <= value <= high + slack * abs(value)
+
+
+def codes(report):
+    return {notice.code for notice in report.warnings}
+
+
+def simulate(simulator, *system, customers=1_000_000, **options):
+    return simulator(*system[:2], Plan(customers, confidence=0.9999), *system[2:], **options).run()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.core.errors import LimitExceeded
+from solvers.core.errors import LimitExceeded, Remedy
 from solvers.distributions import Distribution
 from solvers.numerics import poisson
 from solvers.numerics.arrays import Array, floats, log, padded
@@ -47,7 +47,9 @@ def exponential_service(interarrival: Distribution, service: Distribution, lengt
     while (logs := interarrival.log_transform(np.arange(1, terms + 1) / service.mean, order)).sum() > -60:
         terms *= 4
         if terms > MOST_TERMS:
-            raise LimitExceeded(f"Arrivals this bursty need over {MOST_TERMS:,} terms. Lower the load, or simulate.")
+            raise LimitExceeded(
+                f"Arrivals this bursty need over {MOST_TERMS:,} terms. Lower the load.", remedy=Remedy.SIMULATE
+            )
     pmf = np.append(0.0, -np.expm1(logs) * np.exp(np.append(0.0, np.cumsum(logs[:-1]))))
     free = -math.expm1(logs[0])
     conflicts = np.exp(logs[0] * np.arange(length + 1))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from solvers.core.errors import LimitExceeded
+from solvers.core.errors import LimitExceeded, Remedy
 from solvers.distributions import Distribution
 from solvers.distributions.traffic import rarity
 from solvers.models.admission.arrival_times import ArrivalTimes, mass
@@ -67,7 +67,7 @@ class Lattice:
             first = first or mass(now)
             if len(pmf) > MOST_STEPS:
                 raise LimitExceeded(
-                    f"Cliques here pass {MOST_STEPS:,} arrivals, the limit. Lower the load, or simulate."
+                    f"Cliques here pass {MOST_STEPS:,} arrivals, the limit. Lower the load.", remedy=Remedy.SIMULATE
                 )
         return floats(pmf)
 

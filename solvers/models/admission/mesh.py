@@ -52,7 +52,7 @@ class Mesh:
         edges, end = self._edges, self._edges[-1:]
         edges = edges[:-1] if end < self._service.high and len(edges) > 2 else edges
         most = min(MOST_PANELS, int(2000 / math.sqrt(self._length)))
-        for _ in range(6):
+        for _ in range(6):  # this only places the panels; the orders that follow measure the error
             walk = self._walk(edges, 8)
             errors, tolerance = walk.errors(), TOLERANCE
             if errors.sum() < 10 * tolerance or len(errors) > 0.9 * most:

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solvers.core.checks import numbers
 from solvers.core.errors import InvalidInput
 from solvers.core.results import Accuracy, Notice
-from solvers.numerics.arrays import EPSILON, floats
+from solvers.numerics.arrays import EPSILON
 
 
 @dataclass(frozen=True)
@@ -26,8 +27,27 @@ def schedule_admission(jobs: Sequence[tuple[float, float]]) -> Schedule:
     a clique all overlap, so no schedule holds more jobs than there are cliques. Intervals are half open.
 
     Source: Nawijn, On a random interval graph (1991), section 1.
+
+    Parameters
+    ----------
+    jobs : sequence of (float, float)
+        The start and the positive duration of each, in any order.
+
+    Returns
+    -------
+    Schedule
+        Indices into `jobs`: a largest set, the set taken by accepting whenever idle, and the cliques.
+
+    Examples
+    --------
+    >>> schedule = schedule_admission([(0, 5), (1, 2), (3, 1)])
+    >>> schedule.optimal, schedule.online, schedule.cliques
+    ([1, 2], [0], [[0, 1], [2]])
     """
-    starts, durations = floats(jobs).reshape(-1, 2).T
+    pairs = numbers("jobs", jobs)
+    if pairs.size and pairs.shape[1:] != (2,):
+        raise InvalidInput("jobs must be a list of pairs, each a start and a duration.")
+    starts, durations = pairs.reshape(-1, 2).T
     if not (np.isfinite(starts + durations).all() and (durations > 0).all()):
         raise InvalidInput("Each job needs a finite start and a positive duration.")
     # An end is taken a few roundings early, so that a job from 0.1 lasting 0.2 has ended at 0.3.

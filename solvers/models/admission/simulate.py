@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -11,15 +10,16 @@ from solvers.core.results import Notices
 from solvers.distributions import Distribution
 from solvers.numerics.arrays import Array
 from solvers.numerics.jit import exact_kernel
-from solvers.simulation.base import Plan, Simulator, Streams, Tallies, warn_of_infinite_variance
-from solvers.simulation.estimates import Estimator
+from solvers.simulation.base import Plan, Streams, Tallies, warn_of_infinite_variance
+from solvers.simulation.estimates import Estimates, Estimator
 from solvers.simulation.kernels import SMALL, count_above
+from solvers.simulation.stream import StreamSimulator
 
 ARRIVALS, ONLINE, SELECTIVE, CLIQUES, SIZES, SQUARES, HORIZONS, BEST, BEST_SQUARES, GREEDY = range(10)
 THRESHOLD, TOO_LONG = 10, 11
 
 
-class AdmissionSimulator(Simulator):
+class AdmissionSimulator(StreamSimulator):
     """Each replication first tunes its threshold on a pilot sample of its own, and then applies it."""
 
     def __init__(
@@ -54,13 +54,15 @@ class AdmissionSimulator(Simulator):
         if self.service.tail_index <= 2:
             warn_of_infinite_variance(notices, "online_fraction")
 
-    def estimates(self, tallies: Tallies, estimator: Estimator) -> dict[str, Any]:
+    def estimates(self, tallies: Tallies, estimator: Estimator) -> Estimates:
         total = tallies.each("totals")
         arrivals, cliques, runs, amount = total[ARRIVALS], total[CLIQUES], total[HORIZONS], estimator.amount
         size, best = total[SIZES] / cliques, total[BEST] / runs
-        horizon, threshold = None, amount(None, total[THRESHOLD] / arrivals, 0.0)
+        horizon, threshold = None, amount("threshold", total[THRESHOLD] / arrivals, 0.0, listed=True)
         if threshold and not total[TOO_LONG][0, 0]:
-            estimator.notices.add("never_observed", "No service was above threshold, so any large one does as well.")
+            estimator.notices.add(
+                "never_observed", "No service was above threshold, so any large one does as well.", "threshold"
+            )
             threshold = replace(threshold, low=0.0, high=None)
         if self._horizon:
             variance = (total[BEST_SQUARES] / runs - best**2) * runs / (runs - 1)
@@ -79,8 +81,8 @@ class AdmissionSimulator(Simulator):
             "optimal_variance_rate": amount(
                 "optimal_variance_rate", (total[SQUARES] / cliques - size**2) / size**3, 1.0
             ),
-            "clique_size_pmf": estimator.shares(tallies["cliques"] / cliques),
-            "conflicts_pmf": estimator.shares(tallies["conflicts"] / arrivals),
+            "clique_size_pmf": estimator.shares("clique_size_pmf", tallies["cliques"] / cliques),
+            "conflicts_pmf": estimator.shares("conflicts_pmf", tallies["conflicts"] / arrivals),
             "horizon": horizon,
         }
 

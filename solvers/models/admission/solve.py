@@ -3,24 +3,33 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
-from solvers.core.errors import InvalidInput, LimitExceeded
+from solvers.core.checks import whole
+from solvers.core.errors import LimitExceeded
 from solvers.core.results import Notices, Solution, probabilities, probability
 from solvers.distributions import Distribution
+from solvers.distributions.base import checked_law
 from solvers.distributions.traffic import offered_load
 from solvers.models.admission.counts import Counts, exponential_service, poisson_arrivals, time_to_depart
 from solvers.models.admission.horizon import served_means, served_variance
 from solvers.models.admission.lattice import Lattice
 from solvers.models.admission.mesh import Mesh
 from solvers.models.admission.threshold import best_threshold
-from solvers.numerics.arrays import EPSILON, floats
-from solvers.numerics.convergence import ORDERS, Attempt, Values, accuracy, best_of, extrapolate, refine
+from solvers.numerics.arrays import EPSILON, Array, floats
+from solvers.numerics.convergence import ORDERS, ROUGH_TARGET, Attempt, accuracy, best_of, extrapolate, refine
 
 MOST_LOAD, MOST_GENERAL_LOAD = 1e7, 1e4
 MOST_GENERAL_LENGTH = 2_000
 MOST_COUNTING = 3e7  # entries of a pmf, times the panels of the service law
+
+
+AGREEMENT = 0.3 * ROUGH_TARGET  # leaves room for the threshold's error and for rounding
+ONE_METHOD_WILL_DO = 3 * ROUGH_TARGET  # the second costs as much again, and seldom does better than this
+
+Values = TypeVar("Values")
 
 
 @dataclass(frozen=True)
@@ -43,6 +52,16 @@ class Admission(Solution):
     horizon: Horizon | None
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Summary:
+    online: float
+    optimal: float
+    variance_rate: float
+    cliques: Array
+    conflicts: Array
+    horizon: Array | None
+
+
 def solve_admission(
     interarrival: Distribution, service: Distribution, *, customers: int | None = None, pmf_length: int = 256
 ) -> Admission:
@@ -54,61 +73,86 @@ def solve_admission(
 
     Source: Nawijn, On a random interval graph and the maximum throughput rate in the system GI/G/1/0,
     1991, Theorems 1 to 3. Theorem 2 prints η's sum for θ; the product above is right.
+
+    Parameters
+    ----------
+    interarrival, service : Distribution
+        The time between arrivals and the service time, in one unit.
+    customers : int, optional
+        A finite horizon, for the exact mean and variance over that many arrivals.
+    pmf_length : int
+        The most entries of each pmf to return.
+
+    Returns
+    -------
+    Admission
+        The fraction served under each rule, and the laws behind them.
+
+    Examples
+    --------
+    >>> from solvers.distributions import Exponential
+    >>> result = solve_admission(Exponential(rate=1), Exponential(mean=3))
+    >>> [round(share, 4) for share in (result.online_fraction, result.threshold_fraction, result.optimal_fraction)]
+    [0.25, 0.3529, 0.3884]
     """
-    if customers is not None and customers < 1:
-        raise InvalidInput("customers must be at least 1.")
+    customers = None if customers is None else whole("customers", customers, 1)
+    pmf_length = whole("pmf_length", pmf_length)
     length = max(pmf_length, (customers or 0) + 1, 2)
 
-    def summary(counts: Counts) -> Values:
+    def summary(counts: Counts) -> _Summary:
         return _summary(counts, customers, pmf_length)
 
     load = admission_load(interarrival, service)
-    method, values, error = count_admissions(interarrival, service, length, summary)
+    attempt = count_admissions(interarrival, service, length, summary)
+    values = attempt.values
     best, threshold_error = best_threshold(interarrival, service)
-    error = max(error, threshold_error) + 16 * EPSILON * (load + length)
+    # Rounding compounds once an arrival of a clique, and once an entry of a list.
+    error = max(attempt.error, threshold_error) + 16 * EPSILON * (load + length)
     notices = Notices()
     if not service.is_exponential:
         notices.unavailable("heavy_traffic_fraction", "the heavy-traffic law is for exponential service")
     if customers is None:
         notices.unavailable("horizon", "give customers to get it")
-    online = probability(values["online"])
-    optimal = max(probability(values["optimal"]), online)
+    online = probability(values.online)
+    optimal = max(probability(values.optimal), online)
     return Admission(
         offered_load=load,
         online_fraction=online,
-        threshold_fraction=min(max(float(best["fraction"]), online), optimal),
-        threshold=best["threshold"],
+        threshold_fraction=min(max(best.fraction, online), optimal),
+        threshold=best.time,
         optimal_fraction=optimal,
         heavy_traffic_fraction=math.sqrt(2 / (math.pi * load)) if service.is_exponential else None,
-        optimal_variance_rate=max(values["variance_rate"], 0.0),
-        clique_size_pmf=probabilities(values["cliques"]),
-        conflicts_pmf=probabilities(values["conflicts"]),
-        horizon=Horizon(*np.maximum(values["horizon"], 0.0).tolist()) if customers else None,
-        accuracy=accuracy(method, error, notices, target=1e-4),
+        optimal_variance_rate=max(values.variance_rate, 0.0),
+        clique_size_pmf=probabilities(values.cliques),
+        conflicts_pmf=probabilities(values.conflicts),
+        horizon=Horizon(*np.maximum(values.horizon, 0.0).tolist()) if values.horizon is not None else None,
+        accuracy=accuracy(attempt.method, error, notices, ROUGH_TARGET),
         warnings=notices,
     )
 
 
 def admission_load(interarrival: Distribution, service: Distribution) -> float:
-    closed = interarrival.is_exponential or service.is_exponential
+    closed = checked_law("interarrival", interarrival).is_exponential | checked_law("service", service).is_exponential
     return offered_load(interarrival, service, MOST_LOAD if closed else MOST_GENERAL_LOAD)
 
 
 def count_admissions(
     interarrival: Distribution, service: Distribution, length: int, summary: Callable[[Counts], Values]
-) -> Attempt:
-    """Choose a method and refine it until `summary` settles. Returns its name, the summary and the error."""
+) -> Attempt[Values]:
+    """Choose a method and refine it until `summary` settles."""
     if service.is_exponential:
-        return "products of transforms", *refine(
-            lambda order: summary(exponential_service(interarrival, service, length, order)), ORDERS
+        return Attempt(
+            "products of transforms",
+            *refine(lambda order: summary(exponential_service(interarrival, service, length, order)), ORDERS),
         )
     if interarrival.is_exponential:
         if length > (most := int(MOST_COUNTING / len(service.landmarks()))):
             raise LimitExceeded(f"With a mixture this large the limit on customers and pmf_length is {most:,}.")
         rate = 1 / interarrival.mean
         stages = time_to_depart(service, rate, np.append(4.0 ** np.arange(-4, 1), np.arange(3.0, 66.0, 4.0)))
-        return "first-completion integral", *refine(
-            lambda order: summary(poisson_arrivals(service, rate, length, order, stages)), ORDERS
+        return Attempt(
+            "first-completion integral",
+            *refine(lambda order: summary(poisson_arrivals(service, rate, length, order, stages)), ORDERS),
         )
     if length > MOST_GENERAL_LENGTH + 1:
         raise LimitExceeded(
@@ -117,31 +161,36 @@ def count_admissions(
         )
     lattice = Lattice(interarrival, service, length)
 
-    def by_lattice() -> Attempt:
+    def by_lattice() -> Attempt[Values]:
         if lattice.grain:
-            return "exact lattice", *refine(lambda level: summary(lattice.counts(level)), lattice.levels())
-        return "lattice", *extrapolate(lambda level: summary(lattice.counts(level)), lattice.levels(), 3e-5)
+            return Attempt("exact lattice", *refine(lambda level: summary(lattice.counts(level)), lattice.levels()))
+        return Attempt(
+            "lattice", *extrapolate(lambda level: summary(lattice.counts(level)), lattice.levels(), AGREEMENT)
+        )
 
-    def by_mesh() -> Attempt:
-        return "Volterra equation", *refine(summary, Mesh(interarrival, service, length).solutions(), 3e-5)
+    def by_mesh() -> Attempt[Values]:
+        return Attempt(
+            "Volterra equation", *refine(summary, Mesh(interarrival, service, length).solutions(), AGREEMENT)
+        )
 
     # Only the lattice sees ties, and panels cannot follow many jumps.
     if len(service.atoms) > (0 if len(interarrival.atoms) else 24):
         return by_lattice()
     rough = lattice.grain or len(service.atoms) > 4 or (len(interarrival.atoms) > 0 and service.high < math.inf)
-    return best_of([by_lattice, by_mesh] if rough else [by_mesh, by_lattice], 3e-4)
+    return best_of([by_lattice, by_mesh] if rough else [by_mesh, by_lattice], ONE_METHOD_WILL_DO)
 
 
-def _summary(counts: Counts, customers: int | None, pmf_length: int) -> Values:
-    values: Values = {
-        "online": 1 / (1 + counts.eta),
-        "optimal": 1 / (1 + counts.theta),
-        "variance_rate": counts.variance / (1 + counts.theta) ** 3,
-        "cliques": counts.cliques[:pmf_length],
-        "conflicts": counts.conflicts[:pmf_length],
-    }
+def _summary(counts: Counts, customers: int | None, pmf_length: int) -> _Summary:
+    horizon = None
     if customers:
         means = served_means(counts.cliques, customers)
         online = served_means(np.append(0.0, counts.conflicts), customers)
-        values["horizon"] = floats([means[-1], served_variance(counts.cliques, means), online[-1]])
-    return values
+        horizon = floats([means[-1], served_variance(counts.cliques, means), online[-1]])
+    return _Summary(
+        online=1 / (1 + counts.eta),
+        optimal=1 / (1 + counts.theta),
+        variance_rate=counts.variance / (1 + counts.theta) ** 3,
+        cliques=counts.cliques[:pmf_length],
+        conflicts=counts.conflicts[:pmf_length],
+        horizon=horizon,
+    )

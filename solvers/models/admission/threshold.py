@@ -3,31 +3,44 @@
 With M the renewal function of the arrivals, c is where ∫₀ᶜ B dM reaches 1, and the rule serves 1 / M(c).
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from solvers.core.errors import NotConverged
+from solvers.core.errors import NotConverged, Remedy
 from solvers.distributions import Distribution
 from solvers.models.admission.arrival_times import ArrivalTimes
 from solvers.models.admission.counts import time_to_depart
 from solvers.numerics.arrays import floats
-from solvers.numerics.convergence import Values, refine
+from solvers.numerics.convergence import refine
 from solvers.numerics.lattice import common_step
 
-SLACK = 1e-9
+# In light traffic the integral lingers at 1, where rounding alone would decide. So it aims this far below.
+SLACK, EXACT_SLACK = 1e-9, 1e-13
+AGREEMENT = 3e-6  # a tenth of what the counts aim for, since the lattice's error here is erratic
+ROUNDING_A_POINT = 1e-15  # the renewal sequence gathers a few roundings at each
 POINTS = (2**10, 2**11, 2**12, 2**14, 2**16, 2**18)
 
 
-def best_threshold(interarrival: Distribution, service: Distribution) -> tuple[Values, float]:
-    """`threshold` and `fraction`, and their error."""
+@dataclass(frozen=True)
+class Threshold:
+    time: float
+    fraction: float  # of arrivals served
+
+
+def best_threshold(interarrival: Distribution, service: Distribution) -> tuple[Threshold, float]:
+    """The threshold and its error."""
     poisson = float(time_to_depart(service, 1 / interarrival.mean, floats([1.0]))[0])
     if interarrival.is_exponential:
-        return {"threshold": poisson, "fraction": interarrival.mean / poisson}, 0.0
+        return Threshold(poisson, interarrival.mean / poisson), 0.0
     span = _span(interarrival, service, 1.5 * poisson)
     if not interarrival.has_density and (grain := common_step(interarrival.atoms, span / 2**20)):
         arrivals = ArrivalTimes(interarrival, service, grain, int(2 * span / grain) + 3, exact=True)
-        return _crossing(arrivals, exact=True), 1e-15 * arrivals.count
+        return _crossing(arrivals, exact=True), ROUNDING_A_POINT * arrivals.count
     values, error = refine(
-        lambda count: _crossing(ArrivalTimes(interarrival, service, span / count, count, exact=False)), POINTS, 3e-6
+        lambda count: _crossing(ArrivalTimes(interarrival, service, span / count, count, exact=False)),
+        POINTS,
+        AGREEMENT,
     )
     return values, error + 10 * SLACK
 
@@ -35,14 +48,14 @@ def best_threshold(interarrival: Distribution, service: Distribution) -> tuple[V
 def _span(interarrival: Distribution, service: Distribution, span: float) -> float:
     """A range that holds the threshold with room to spare, but not much more."""
     for _ in range(40):
-        found = _crossing(ArrivalTimes(interarrival, service, span / 512, 512, exact=False))["threshold"]
+        found = _crossing(ArrivalTimes(interarrival, service, span / 512, 512, exact=False)).time
         if found == 0 or span / 4 < found < span / 1.1:
             return span
         span = 1.5 * max(found, span / 512)
-    raise NotConverged("The best threshold could not be bracketed. Simulate this system.")
+    raise NotConverged("The best threshold could not be bracketed.", remedy=Remedy.SIMULATE)
 
 
-def _crossing(arrivals: ArrivalTimes, exact: bool = False) -> Values:
+def _crossing(arrivals: ArrivalTimes, exact: bool = False) -> Threshold:
     measure = arrivals.renewal_measure()
     atom_done = arrivals.service_at(measure.times)[1]
     times = np.append(measure.times, arrivals.points)
@@ -50,12 +63,11 @@ def _crossing(arrivals: ArrivalTimes, exact: bool = False) -> Values:
     masses = np.append(measure.weights, measure.cells)[by_time]
     gains = masses * np.append(atom_done, arrivals.done_near_zero())[by_time]
     total = np.cumsum(gains)
-    # In light traffic the integral lingers at 1, where rounding alone would decide the threshold.
-    goal = 1 - (1e-13 if exact else SLACK)
+    goal = 1 - (EXACT_SLACK if exact else SLACK)
     at = min(int(np.searchsorted(total, goal)), len(total) - 1)
     share = float(np.clip(1 - (total[at] - (1 if exact else goal)) / gains[at], 0, 1)) if gains[at] > 0 else 1.0
     threshold = float(times[by_time[at]])
     if not exact and by_time[at] >= len(measure.times):  # a lattice mass stands for the cell around it
         threshold = max(threshold + (share - 0.5) * arrivals.step, 0.25 * arrivals.step)
     served = 1 / max(float(masses[:at].sum()) + share * masses[at], 1.0)
-    return {"threshold": threshold, "fraction": served}
+    return Threshold(threshold, float(served))

@@ -3,13 +3,12 @@
 import math
 
 import numpy as np
-from scipy import special
 
 from solvers.distributions import Distribution
+from solvers.models.displacement.losses import Loss, Losses, oldest_of_exponentials
 from solvers.numerics import poisson
 from solvers.numerics.arrays import Array, floats
 from solvers.numerics.bisection import least
-from solvers.numerics.convergence import Values
 from solvers.numerics.piecewise import Piecewise
 from solvers.numerics.quadrature import geometric, unit_rule, with_kinks
 
@@ -54,26 +53,25 @@ class PoissonDisplacement:
         below, above, _ = poisson.log_tails(float(count), self._load)
         return self._load * math.exp(below + poisson.log_pmf(float(count), self._load)) + count * math.exp(above)
 
-    def values(self, rank: int, pmf_length: int, order: int) -> Values:
+    def values(self, rank: int, pmf_length: int, order: int) -> Losses:
         service, servers, times, load = self._service, self._servers, self._times, self._load
         lost, tails = self._least_remaining(order)
         odds = poisson.log_tails(float(servers), load)[0]
-        oldest = {
-            "all_busy": special.expit(-odds),
-            "efficiency.oldest": special.expit(odds),
-            "lost.oldest": special.expit(-odds),
-            "tail.oldest": special.expit(-odds) * service.sf(times),
-        }
-        return (oldest if service.is_exponential else dict.fromkeys(oldest)) | {
-            "efficiency.least_remaining": (self._kept(servers - 1) + tails[0]) / load,
-            "lost.least_remaining": lost,
-            "tail.least_remaining": tails[np.searchsorted(self._edges, times)],
-            "efficiency.conditional": self._kept(servers) / load,
-            "lost.conditional": math.exp(poisson.log_tails(float(servers), load)[2]) / load,
-            "tail.conditional": service.sf(times) * self._at_least(servers, times),
-            "busy": np.exp(poisson.log_mixed_pmf(floats([load]), np.zeros(1), pmf_length)),
-            "remaining": self._at_least(rank, times),
-        }
+        oldest = oldest_of_exponentials(odds, service.sf(times)) if service.is_exponential else None
+        return Losses(
+            all_busy=oldest.lost if oldest else None,
+            oldest=oldest,
+            least_remaining=Loss(
+                (self._kept(servers - 1) + tails[0]) / load, lost, tails[np.searchsorted(self._edges, times)]
+            ),
+            conditional=Loss(
+                self._kept(servers) / load,
+                math.exp(poisson.log_tails(float(servers), load)[2]) / load,
+                service.sf(times) * self._at_least(servers, times),
+            ),
+            busy=np.exp(poisson.log_mixed_pmf(floats([load]), np.zeros(1), pmf_length)),
+            remaining=self._at_least(rank, times),
+        )
 
     def _least_remaining(self, order: int) -> tuple[float, Array]:
         """With f = B̄ Q_{m−1}: the lost work ∫ f (1 − e^{−λx}) dx / b, and ∫ λe^{−λy} f(x + y) dy at each edge x."""

@@ -6,12 +6,12 @@ from bisect import bisect_left
 import numpy as np
 from scipy import special
 
-from solvers.core.errors import LimitExceeded
+from solvers.core.errors import LimitExceeded, Remedy
 from solvers.distributions import Distribution
 from solvers.distributions.thinning import step_down, thinning_row
+from solvers.models.displacement.losses import Loss, Losses, oldest_of_exponentials
 from solvers.models.multi_server.takacs import log_binomial_moments, log_loss_odds
 from solvers.numerics.arrays import Array, floats, log, padded, tail_sums
-from solvers.numerics.convergence import Values
 from solvers.numerics.jit import kernel
 
 MOST_STATES = 30_000
@@ -19,7 +19,7 @@ MOST_STATES = 30_000
 
 def renewal_displacement(
     interarrival: Distribution, rate: float, servers: int, rank: int, times: Array, pmf_length: int, order: int
-) -> Values:
+) -> Losses:
     moments = log_binomial_moments(interarrival, rate, max(servers, rank), order)
     top = _highest_state(interarrival, rate, min(-log_loss_odds(moments, count) for count in (servers, rank)))
     stays = interarrival.log_transform(rate * np.arange(1, top + 2), order)
@@ -27,23 +27,20 @@ def renewal_displacement(
     count = np.arange(top + 1)
     shares = np.maximum(count - servers + 2, 0) / (count + 1)  # of k = count + 1 survivors
     alive = np.exp(-rate * times)
-    odds = log_loss_odds(moments, servers)
-    least_remaining = float(survivors @ shares)
-    return {
-        "all_busy": special.expit(-odds),
-        "efficiency.oldest": special.expit(odds),
-        "lost.oldest": special.expit(-odds),
-        "tail.oldest": special.expit(-odds) * alive,
-        "efficiency.least_remaining": 1 - least_remaining,
-        "lost.least_remaining": least_remaining,
-        "tail.least_remaining": alive * _at_least(survivors, servers - 1, rate * times),
-        "efficiency.conditional": float(busy @ (np.minimum(count + 1, servers) / (count + 1))),
-        "lost.conditional": float(busy @ (np.maximum(count + 1 - servers, 0) / (count + 1))),
-        "tail.conditional": alive * _at_least(busy, servers, rate * times),
-        "busy": padded(busy, pmf_length),
-        "remaining": _at_least(busy, rank, rate * times),
-        "states": top,
-    }
+    oldest, least = oldest_of_exponentials(log_loss_odds(moments, servers), alive), float(survivors @ shares)
+    return Losses(
+        all_busy=oldest.lost,
+        oldest=oldest,
+        least_remaining=Loss(1 - least, least, alive * _at_least(survivors, servers - 1, rate * times)),
+        conditional=Loss(
+            float(busy @ (np.minimum(count + 1, servers) / (count + 1))),
+            float(busy @ (np.maximum(count + 1 - servers, 0) / (count + 1))),
+            alive * _at_least(busy, servers, rate * times),
+        ),
+        busy=padded(busy, pmf_length),
+        remaining=_at_least(busy, rank, rate * times),
+        states=top,
+    )
 
 
 def _highest_state(interarrival: Distribution, rate: float, log_rarest: float) -> int:
@@ -62,7 +59,8 @@ def _highest_state(interarrival: Distribution, rate: float, log_rarest: float) -
         if size == MOST_STATES:
             raise LimitExceeded(
                 f"With unlimited servers these arrivals would keep over {MOST_STATES:,} busy at times, which is the "
-                "limit unless they are Poisson. Lower the load, or use /v1/displacement/simulate."
+                "limit unless they are Poisson. Lower the load.",
+                remedy=Remedy.SIMULATE,
             )
         size = min(4 * size, MOST_STATES)
 

@@ -1,16 +1,15 @@
 """The three displacement rules and the unlimited system, on the same arrivals."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
-from solvers.core.results import checked_times
+from solvers.core.checks import checked_times
 from solvers.distributions import Distribution
 from solvers.numerics.arrays import Array, Integers
 from solvers.numerics.jit import exact_kernel
-from solvers.simulation.base import Plan, Simulator, Streams, Tallies
-from solvers.simulation.estimates import Estimator
+from solvers.simulation.base import Plan, Streams, Tallies
+from solvers.simulation.estimates import Estimated, Estimates, Estimator
 from solvers.simulation.kernels import (
     SMALL,
     Exceedances,
@@ -21,12 +20,13 @@ from solvers.simulation.kernels import (
     replace_least,
     swap_least,
 )
+from solvers.simulation.stream import StreamSimulator
 
 RULES = ("oldest", "least_remaining", "conditional")
 SERVER, PLACE, OLDER, NEWER = range(4)
 
 
-class DisplacementSimulator(Simulator):
+class DisplacementSimulator(StreamSimulator):
     """Each system is a heap of end times. A server that is free stays in it, with an end in the past."""
 
     def __init__(
@@ -72,19 +72,19 @@ class DisplacementSimulator(Simulator):
 
         return advance
 
-    def estimates(self, tallies: Tallies, estimator: Estimator) -> dict[str, Any]:
+    def estimates(self, tallies: Tallies, estimator: Estimator) -> Estimates:
         arrivals, desired, full = tallies.each("totals")
         lost = dict(zip(RULES, tallies.each("lost") / desired, strict=True))
 
-        def curve(name: str, counts: str) -> Any:
+        def curve(name: str, counts: str) -> Estimated:
             return estimator.curve(name, self._tail.times, self._tail.above(tallies[counts]) / arrivals)
 
         return {
             "all_busy_probability": estimator.share("all_busy_probability", full / arrivals),
-            "efficiency": {rule: estimator.share("efficiency", 1 - lost[rule]) for rule in RULES},
-            "lost_work_fraction": {rule: estimator.share("lost_work_fraction", lost[rule]) for rule in RULES},
-            "lost_service_tail": {rule: curve("lost_service_tail", rule) for rule in RULES},
-            "unlimited_busy_pmf": estimator.shares(tallies["busy"] / arrivals),
+            "efficiency": {rule: estimator.share(f"efficiency.{rule}", 1 - lost[rule]) for rule in RULES},
+            "lost_work_fraction": {rule: estimator.share(f"lost_work_fraction.{rule}", lost[rule]) for rule in RULES},
+            "lost_service_tail": {rule: curve(f"lost_service_tail.{rule}", rule) for rule in RULES},
+            "unlimited_busy_pmf": estimator.shares("unlimited_busy_pmf", tallies["busy"] / arrivals),
             "remaining_service_tail": curve("remaining_service_tail", "ranked"),
         }
 

@@ -3,12 +3,14 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
-from solvers.core.errors import NoExactMethod
-from solvers.core.results import Notices, Point, Solution, checked_times, curve, probabilities, probability
+from solvers.core.checks import checked_times, whole
+from solvers.core.errors import NoExactMethod, Remedy
+from solvers.core.results import Notices, Point, Solution, curve, probabilities, probability
 from solvers.distributions import Distribution
 from solvers.distributions.traffic import MOST_POISSON_SERVERS, offered_load, require_servers
+from solvers.models.displacement.losses import Loss
 from solvers.models.displacement.poisson import PoissonDisplacement
 from solvers.models.displacement.renewal import renewal_displacement
 from solvers.models.multi_server.takacs import MOST_SERVERS
@@ -52,42 +54,76 @@ def solve_displacement(
     law of N comes from a recursion in positive terms.
 
     Source: Shanbhag, On congestion systems with negative exponential desired service time distributions (1966).
+
+    Parameters
+    ----------
+    interarrival, service : Distribution
+        The time between arrivals and the service time, in one unit.
+    servers : int
+        The number of servers. There is no waiting room.
+    times : sequence of float
+        Where to evaluate the tails.
+    rank : int, optional
+        Which remaining service `remaining_service_tail` is about: 1 is the longest. Defaults to `servers`.
+    pmf_length : int
+        The most entries of `unlimited_busy_pmf` to return.
+
+    Returns
+    -------
+    Displacement
+        The work kept and lost under each rule.
+
+    Examples
+    --------
+    >>> from solvers.distributions import Exponential, Gamma
+    >>> efficiency = solve_displacement(Gamma(shape=0.5, mean=1), Exponential(mean=4), servers=4).efficiency
+    >>> round(efficiency.oldest, 5), round(efficiency.conditional, 5)
+    (0.63148, 0.76374)
     """
     load, at = offered_load(interarrival, service), checked_times(times)
-    rank = servers if rank is None else rank
-    for count in (servers, rank):
-        require_servers(count, MOST_POISSON_SERVERS if interarrival.is_exponential else MOST_SERVERS)
+    most, pmf_length = (
+        MOST_POISSON_SERVERS if interarrival.is_exponential else MOST_SERVERS,
+        whole("pmf_length", pmf_length),
+    )
+    servers = require_servers(servers, most)
+    rank = servers if rank is None else require_servers(rank, most, "rank")
     if interarrival.is_exponential:
         method, model = "Poisson counts", PoissonDisplacement(service, 1 / interarrival.mean, servers, at)
         values, error = refine(lambda order: model.values(rank, pmf_length, order), ORDERS[:3])
-        size = math.sqrt(max(servers, rank)) * 40 + pmf_length
+        terms = math.sqrt(max(servers, rank)) * 40 + pmf_length  # of the longest sum, each with its rounding
     elif service.is_exponential:
         method, rate = "thinning recursion", 1 / service.mean
         values, error = refine(
             lambda order: renewal_displacement(interarrival, rate, servers, rank, at, pmf_length, order), ORDERS[:3]
         )
-        size = 8 * max(values["states"], servers)
+        terms = 8 * max(values.states, servers)
     else:
         raise NoExactMethod(
-            "Displacement is solved exactly if interarrival or service is exponential. Use /v1/displacement/simulate."
+            "Displacement is solved exactly if interarrival or service is exponential.", remedy=Remedy.SIMULATE
         )
     notices = Notices()
-    if values["all_busy"] is None:
-        for name in ("all_busy_probability", "Each result for the rule oldest"):
-            notices.unavailable(name, "it needs exponential service, or /v1/displacement/simulate")
+    if values.all_busy is None:
+        for field in (
+            "all_busy_probability",
+            "efficiency.oldest",
+            "lost_work_fraction.oldest",
+            "lost_service_tail.oldest",
+        ):
+            notices.unavailable(field, "the rule oldest needs exponential service", Remedy.SIMULATE)
 
-    def by_rule(name: str, convert: Callable[[Any], Value]) -> ByRule[Value]:
-        oldest, least, conditional = (values[f"{name}.{rule}"] for rule in ("oldest", "least_remaining", "conditional"))
-        return ByRule(None if oldest is None else convert(oldest), convert(least), convert(conditional))
+    def by_rule(read: Callable[[Loss], Value]) -> ByRule[Value]:
+        return ByRule(
+            read(values.oldest) if values.oldest else None, read(values.least_remaining), read(values.conditional)
+        )
 
     return Displacement(
         offered_load=load,
-        all_busy_probability=None if values["all_busy"] is None else probability(values["all_busy"]),
-        efficiency=by_rule("efficiency", probability),
-        lost_work_fraction=by_rule("lost", probability),
-        lost_service_tail=by_rule("tail", lambda tail: curve(at, tail)),
-        unlimited_busy_pmf=probabilities(values["busy"]),
-        remaining_service_tail=curve(at, values["remaining"]),
-        accuracy=accuracy(method, error + 16 * EPSILON * size, notices),
+        all_busy_probability=None if values.all_busy is None else probability(values.all_busy),
+        efficiency=by_rule(lambda loss: probability(loss.efficiency)),
+        lost_work_fraction=by_rule(lambda loss: probability(loss.lost)),
+        lost_service_tail=by_rule(lambda loss: curve(at, loss.tail)),
+        unlimited_busy_pmf=probabilities(values.busy),
+        remaining_service_tail=curve(at, values.remaining),
+        accuracy=accuracy(method, error + 16 * EPSILON * terms, notices),
         warnings=notices,
     )

@@ -1,13 +1,12 @@
 """The G/G/1/n queue."""
 
 import math
-from typing import Any
 
 from solvers.distributions import Distribution
 from solvers.models.refusals.rules import Groups
 from solvers.models.refusals.simulate import RefusalsSimulator
 from solvers.simulation.base import Plan, Tallies
-from solvers.simulation.estimates import Estimate, Estimator
+from solvers.simulation.estimates import Estimate, Estimates, Estimator
 
 
 class FiniteBufferSimulator(RefusalsSimulator):
@@ -24,12 +23,12 @@ class FiniteBufferSimulator(RefusalsSimulator):
         super().__init__(interarrival, service, simulation, Groups([0, 1], waiting_places + 1))
         self.sizes["states"] = min(pmf_length, waiting_places + 2)
 
-    def estimates(self, tallies: Tallies, estimator: Estimator) -> dict[str, Any]:
+    def estimates(self, tallies: Tallies, estimator: Estimator) -> Estimates:
         fields = super().estimates(tallies, estimator)
         _, _, lost, served, busy, elapsed, waiting, area = tallies.each("totals")
         for name in ("loss_probability", "losses_per_busy_period"):
             fields[f"log10_{name}"] = None
-            if (plain := fields[name]) and plain.low > 0:
+            if isinstance(plain := fields[name], Estimate) and plain.low > 0 and plain.high is not None:
                 fields[f"log10_{name}"] = Estimate(*map(math.log10, (plain.estimate, plain.low, plain.high)))
             else:
                 estimator.notices.unavailable(f"log10_{name}", f"{name} is not bounded away from 0")
@@ -42,5 +41,5 @@ class FiniteBufferSimulator(RefusalsSimulator):
                 "mean_queue_length", area / elapsed, self.one_wait / self.interarrival.mean
             ),
             "mean_wait": estimator.amount("mean_wait", area / served, self.one_wait),
-            "state_probabilities": estimator.shares(tallies["states"] / elapsed),
+            "state_probabilities": estimator.shares("state_probabilities", tallies["states"] / elapsed),
         }

@@ -5,15 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.core.errors import InvalidInput
+from solvers.core.checks import whole
+from solvers.core.errors import NotConverged
 from solvers.core.results import Notices, Solution, exp, probabilities, probability
 from solvers.distributions import Distribution
 from solvers.distributions.roots import transform_root
 from solvers.distributions.traffic import offered_load, require_poisson
 from solvers.numerics.arrays import EPSILON, Array, log, log_sum
-from solvers.numerics.convergence import ORDERS, Values, accuracy, refine
+from solvers.numerics.convergence import ORDERS, accuracy, refine
 from solvers.numerics.jit import kernel
 from solvers.numerics.lattice import solve_renewal
+
+TILT_TOLERANCE = 1e-9  # any tilt gives the same answer; this one keeps 50,000 terms within 1e-4 of their scale
 
 
 @dataclass(frozen=True)
@@ -42,6 +45,23 @@ class FiniteBuffer(Solution):
     asymptotic: Asymptotic
 
 
+@dataclass(frozen=True, kw_only=True)
+class _BusyPeriod:
+    log_served: float
+    log_lost: float
+    log_loss: float
+    admitted: float
+    waiting: float
+    queue: float
+    states: Array
+
+
+@dataclass(frozen=True)
+class _Overload:
+    log_root: float
+    log_limit: float
+
+
 def solve_finite_buffer(
     interarrival: Distribution, service: Distribution, waiting_places: int, *, pmf_length: int = 256
 ) -> FiniteBuffer:
@@ -53,45 +73,66 @@ def solve_finite_buffer(
     1e-600 keeps its digits, where the source's (7) cancels below 1e-16.
 
     Source: Abramov, On a property of a refusals stream, J. Appl. Prob. 34 (1997), (2) and Theorems 1, 2.
+
+    Parameters
+    ----------
+    interarrival, service : Distribution
+        The time between arrivals and the service time, in one unit.
+    waiting_places : int
+        The size of the waiting room, not counting the server.
+    pmf_length : int
+        The most entries of `state_probabilities` to return.
+
+    Returns
+    -------
+    FiniteBuffer
+        Losses, occupancy and waiting, with their `accuracy` and `warnings`.
+
+    Examples
+    --------
+    >>> from solvers.distributions import Exponential
+    >>> result = solve_finite_buffer(Exponential(rate=1), Exponential(mean=1), waiting_places=3)
+    >>> round(result.loss_probability, 9), round(result.losses_per_busy_period, 9)
+    (0.2, 1.0)
     """
     require_poisson(interarrival, "finite-buffer")
-    if waiting_places < 0:
-        raise InvalidInput("waiting_places must not be negative.")
+    waiting_places, pmf_length = whole("waiting_places", waiting_places), whole("pmf_length", pmf_length)
     load = offered_load(interarrival, service)
     rate = 1 / interarrival.mean
 
-    def compute(order: int) -> Values:
-        values = _busy_period(service, rate, waiting_places, order)
-        values["states"] = values["states"][:pmf_length]
-        return values | _overload_limit(service, rate, load, waiting_places, order)
+    def compute(order: int) -> tuple[_BusyPeriod, _Overload | None]:
+        return (
+            _busy_period(service, rate, waiting_places, pmf_length, order),
+            _overload_limit(service, rate, load, waiting_places, order),
+        )
 
-    values, error = refine(compute, ORDERS)
+    (values, overload), error = refine(compute, ORDERS)
     notices = Notices()
     # Rounding in t_k compounds once a waiting place.
     error += 32 * EPSILON * (waiting_places + 1) * (2 + math.log1p(load))
-    served, lost = values["log_served"], values["log_lost"]
+    served, lost = values.log_served, values.log_lost
     return FiniteBuffer(
         offered_load=load,
-        loss_probability=probability(math.exp(values["log_loss"])),
-        log10_loss_probability=min(values["log_loss"], 0.0) / math.log(10),
+        loss_probability=probability(math.exp(values.log_loss)),
+        log10_loss_probability=min(values.log_loss, 0.0) / math.log(10),
         losses_per_busy_period=notices.in_range("losses_per_busy_period", exp(lost)),
         log10_losses_per_busy_period=lost / math.log(10),
         served_per_busy_period=notices.in_range("served_per_busy_period", exp(served)),
         mean_busy_period=notices.in_range("mean_busy_period", exp(served + math.log(service.mean))),
-        throughput=rate * values["admitted"],
-        utilization=probability(load * values["admitted"]),
-        wait_probability=probability(values["waiting"]),
-        mean_number_in_system=values["queue"] + load * values["admitted"],
-        mean_queue_length=values["queue"],
-        mean_wait=values["queue"] / (rate * values["admitted"]),
-        state_probabilities=probabilities(values["states"].tolist()),
-        asymptotic=_asymptotic(service, rate, load, waiting_places, values, notices),
+        throughput=rate * values.admitted,
+        utilization=probability(load * values.admitted),
+        wait_probability=probability(values.waiting),
+        mean_number_in_system=values.queue + load * values.admitted,
+        mean_queue_length=values.queue,
+        mean_wait=values.queue / (rate * values.admitted),
+        state_probabilities=probabilities(values.states.tolist()),
+        asymptotic=_asymptotic(service, rate, load, waiting_places, overload, notices),
         accuracy=accuracy("level-crossing recursion", error, notices),
         warnings=notices,
     )
 
 
-def _busy_period(service: Distribution, rate: float, places: int, order: int) -> Values:
+def _busy_period(service: Distribution, rate: float, places: int, length: int, order: int) -> _BusyPeriod:
     counts = service.poisson_counts(rate, places, order)
     ratios = counts.log_tails() - counts.log_pmf[0]
     tilt = _tilt(ratios[1:places]) if places > 1 else 0.0
@@ -108,15 +149,15 @@ def _busy_period(service: Distribution, rate: float, places: int, order: int) ->
     served = float(log_sum(visits))
     total = float(np.logaddexp(served, lost))
     states = np.exp(np.append(visits, lost) - total)
-    return {
-        "log_served": served + shift,
-        "log_lost": lost + shift,
-        "log_loss": -float(np.logaddexp(served - lost, 0.0)),
-        "admitted": math.exp(served - total),
-        "waiting": float(states[1:-1].sum()),
-        "queue": float(states[1:] @ np.arange(places + 1)),
-        "states": states,
-    }
+    return _BusyPeriod(
+        log_served=served + shift,
+        log_lost=lost + shift,
+        log_loss=-float(np.logaddexp(served - lost, 0.0)),
+        admitted=math.exp(served - total),
+        waiting=float(states[1:-1].sum()),
+        queue=float(states[1:] @ np.arange(places + 1)),
+        states=states[:length],
+    )
 
 
 @kernel
@@ -136,21 +177,21 @@ def _tilt(log_steps: Array) -> float:
             total += term
             moment += (k + 1) * term
         theta -= math.log(total) * total / moment
-        if abs(total - 1) < 1e-9:
-            break
-    return theta
+        if abs(total - 1) < TILT_TOLERANCE:
+            return theta
+    raise NotConverged("The scale of the recursion was not found.")
 
 
-def _overload_limit(service: Distribution, rate: float, load: float, places: int, order: int) -> Values:
+def _overload_limit(service: Distribution, rate: float, load: float, places: int, order: int) -> _Overload | None:
     """Theorem 1 for ρ > 1: losses ≈ (ρ − 1) φ^−n / (1 + λβ′(λ − λφ)), where φ = β(λ − λφ)."""
     root = transform_root(service, rate, load - 1, order) if load > 1 else None
     if root is None:
-        return {"log_root": None, "log_limit": None}
-    return {"log_root": root.log_z, "log_limit": math.log((load - 1) / root.slope) - places * root.log_z}
+        return None
+    return _Overload(root.log_z, math.log((load - 1) / root.slope) - places * root.log_z)
 
 
 def _asymptotic(
-    service: Distribution, rate: float, load: float, places: int, values: Values, notices: Notices
+    service: Distribution, rate: float, load: float, places: int, overload: _Overload | None, notices: Notices
 ) -> Asymptotic:
     near_critical = None
     second = rate**2 * service.moment(2)
@@ -162,8 +203,8 @@ def _asymptotic(
         )
     if load <= 1:
         return Asymptotic("critical" if load == 1 else "underload", 1.0, float(load == 1), near_critical)
-    if values["log_root"] is None:
+    if overload is None:
         notices.unavailable("asymptotic.losses_per_busy_period", "the root is too close to 1 for a double")
         return Asymptotic("overload", 1.0, None, near_critical)
-    losses = notices.in_range("asymptotic.losses_per_busy_period", exp(values["log_limit"]))
-    return Asymptotic("overload", math.exp(values["log_root"]), losses, near_critical)
+    losses = notices.in_range("asymptotic.losses_per_busy_period", exp(overload.log_limit))
+    return Asymptotic("overload", math.exp(overload.log_root), losses, near_critical)

@@ -10,11 +10,13 @@ from solvers.core.errors import NotConverged
 from solvers.distributions import Distribution
 from solvers.numerics import poisson
 from solvers.numerics.arrays import Array, floats, log, thinned
+from solvers.numerics.chains import iterate_chain
 from solvers.numerics.jit import kernel
 from solvers.numerics.piecewise import basis, gauss_fit, locate
 from solvers.numerics.quadrature import compress, edges_between, panel_rule
 
-DEEPEST = 680.0
+DEEPEST = 680.0  # in −log B̄: near the end of the doubles
+SOLVE_NOISE = 1e-13  # of a linear solve of a few hundred unknowns
 STEP = 2.5  # between panel edges, in −log B̄
 
 
@@ -139,9 +141,5 @@ def _fixed_point(chain: Array) -> Array:
     weights = floats(np.linalg.solve(system, np.full(len(chain), 1 / len(chain))))
     # The solve leaves absolute noise, which a heavy tail's moments would magnify. Each step of the chain
     # rebuilds the tail from nearer the bulk, so start from the bulk alone and step until it stands still.
-    weights[np.abs(weights) < 1e-13] = 0.0
-    for _ in range(400):
-        previous, weights = weights, chain @ weights
-        if (np.abs(weights - previous) <= 1e-11 * np.abs(weights) + 1e-300).all():
-            break
-    return weights
+    weights[np.abs(weights) < SOLVE_NOISE] = 0.0
+    return iterate_chain(chain, weights)

@@ -2,16 +2,22 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
+from solvers.core.checks import whole
 from solvers.core.errors import InvalidInput, NotConverged
 from solvers.core.results import Notices
 from solvers.numerics.arrays import Array
-from solvers.numerics.convergence import Values, gap
+from solvers.numerics.convergence import gap
 
 TRUNCATIONS = tuple(2**power for power in range(3, 12))
 WORST_ACCEPTED = 0.01
+# Longer truncations gather rounding, so the search ends at the direct method's own error, or once a good one stalls.
+SETTLED, GOOD = 1e-11, 1e-4
+
+Values = TypeVar("Values")
 
 
 @dataclass(frozen=True)
@@ -24,7 +30,7 @@ class Series:
 def wants_series(method: str, truncation: int | None, notices: Notices) -> bool:
     if method not in ("auto", "series"):
         raise InvalidInput(f"method must be auto or series, not {method!r}.")
-    if truncation is not None and (method != "series" or not 1 <= truncation <= TRUNCATIONS[-1]):
+    if truncation is not None and (method != "series" or whole("truncation", truncation, 1) > TRUNCATIONS[-1]):
         raise InvalidInput(f"truncation goes with method series, and runs from 1 to {TRUNCATIONS[-1]}.")
     if method == "auto":
         notices.unavailable("series", "it comes with method series")
@@ -44,7 +50,7 @@ def sum_series(
 ) -> tuple[Values, float, Series]:
     """Truncations can agree with each other and all be wrong, so the error is measured against `direct`."""
     best: tuple[Values, float, Series] | None = None
-    for size in [truncation] if truncation else TRUNCATIONS:
+    for size in [int(truncation)] if truncation else TRUNCATIONS:
         with np.errstate(all="ignore"):
             try:
                 terms = coefficients(size)
@@ -54,11 +60,11 @@ def sum_series(
                 break
             values = results(terms)
             error = gap(direct, values)
-        if best is not None and best[1] < 1e-4 and error > best[1] / 2:
+        if best is not None and best[1] < GOOD and error > best[1] / 2:
             break
         if best is None or error < best[1]:
             best = values, error, Series(size, terms.tolist(), proven)
-        if error < 1e-11:
+        if error < SETTLED:
             break
     if best is None or not best[1] <= WORST_ACCEPTED:
         tried = f"with {truncation} terms" if truncation else f"with up to {TRUNCATIONS[-1]} terms"

@@ -1,19 +1,18 @@
 """The gate that opens when a stage ends."""
 
 import math
-from typing import Any
 
 import numpy as np
 
 from solvers.models.gated.stages import StageSimulator
 from solvers.simulation.base import Tallies
-from solvers.simulation.estimates import Estimator
+from solvers.simulation.estimates import Estimates, Estimator
 
 
 class GatedSimulator(StageSimulator):
     synchronized = False
 
-    def estimates(self, tallies: Tallies, estimator: Estimator) -> dict[str, Any]:
+    def estimates(self, tallies: Tallies, estimator: Estimator) -> Estimates:
         stages, customers, _, waited = tallies.each("totals")
         moments = tallies.each("moments") / stages
         listed = [
@@ -26,13 +25,18 @@ class GatedSimulator(StageSimulator):
             estimator.notices.unavailable("active_phase_density", "the service law has atoms, so there is no density")
         else:
             density = [
-                {"time": time, "density": estimator.amount(None, (before - after)[:, [k]] / width, 1 / width)}
+                {
+                    "time": time,
+                    "density": estimator.amount(
+                        f"active_phase_density.{k}.density", (before - after)[:, [k]] / width, 1 / width, listed=True
+                    ),
+                }
                 for k, (time, width) in enumerate(
                     zip(self._times.tolist(), np.where(widths > 0, widths, math.inf), strict=True)
                 )
             ]
         return self._stage_estimates(tallies, estimator) | {
-            "mean_active_phase": listed[0],
+            "mean_active_phase": self._moment(estimator, "mean_active_phase", 1, moments[0] * self.service.mean),
             "active_phase_moments": listed,
             "active_phase_tail": estimator.curve("active_phase_tail", self._times, tail),
             "active_phase_density": density,

@@ -8,17 +8,20 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 from scipy import special
 
-from solvers.core.results import Notices, Point, Solution, checked_times, curve, probabilities
+from solvers.core.checks import checked_times, whole
+from solvers.core.results import Notices, Point, Solution, curve, probabilities
 from solvers.distributions import Distribution
 from solvers.distributions.traffic import offered_load, require_poisson
 from solvers.models.gated.active_phase import ActivePhase, Grid
 from solvers.models.gated.series import Series, diverges, sum_series, wants_series
 from solvers.numerics import poisson
 from solvers.numerics.arrays import Array, floats, log, thinned
-from solvers.numerics.convergence import Values, accuracy, refine
+from solvers.numerics.chains import STANDING_STILL
+from solvers.numerics.convergence import USUAL_TARGET, accuracy, refine
 from solvers.numerics.quadrature import edges_between, panel_rule
 
 MOST_LOAD = 1e6
+ERROR_FLOOR = STANDING_STILL / 10  # left by the iteration at every level alike, whose changes shrink faster than this
 PROVEN_LOAD = 0.779  # of the series, for exponential service
 
 
@@ -41,6 +44,16 @@ class Gated(Solution):
     series: Series | None
 
 
+@dataclass(frozen=True, kw_only=True)
+class _Stages:
+    mean: float  # of the active phase
+    higher_moments: tuple[float | None, ...]
+    customers: float
+    pmf: Array
+    tail: Array
+    ratio: Array  # of the active phase's density to the service's
+
+
 def solve_gated(
     interarrival: Distribution,
     service: Distribution,
@@ -58,15 +71,40 @@ def solve_gated(
     leaves out, and the mean wait at the gate is λ E Y² / (2 E K).
 
     Source: Pinotsi and Zazanis, Gated infinite server queues in light traffic, arXiv:2603.20078, section 2.
+
+    Parameters
+    ----------
+    interarrival, service : Distribution
+        The time between arrivals and the service time, in one unit.
+    times : sequence of float
+        Where to evaluate the active phase's tail and density.
+    method : {"auto", "series"}
+        `series` is the source's truncated system, for light traffic.
+    truncation : int, optional
+        With `series`, the number of equations. Chosen automatically if absent.
+    pmf_length : int
+        The most entries of `customers_pmf` to return.
+
+    Returns
+    -------
+    Gated
+        The lengths and sizes of stages, and the wait at the gate.
+
+    Examples
+    --------
+    >>> from solvers.distributions import Exponential
+    >>> result = solve_gated(Exponential(rate=1), Exponential(rate=2.5))
+    >>> round(result.mean_active_phase, 4), round(result.mean_stage_length, 4)
+    (0.4219, 1.1235)
     """
     require_poisson(interarrival, "gated")
     load, rate, at = offered_load(interarrival, service, MOST_LOAD), 1 / interarrival.mean, checked_times(times)
-    notices, series = Notices(), None
+    notices, series, pmf_length = Notices(), None, whole("pmf_length", pmf_length)
     by_series = wants_series(method, truncation, notices)
     if by_series and rate >= service.decay_rate * (1 - 1e-14):
         raise diverges("it needs E exp(λY) finite, and this service tail is too long for this arrival rate")
     model = ActivePhase(service, rate, pmf_length)
-    values, error = refine(lambda order: _direct(model, at, pmf_length, order), model.orders(), 1e-6)
+    values, error = refine(lambda order: _direct(model, at, pmf_length, order), model.orders(), USUAL_TARGET)
     if by_series:
         values, distance, series = sum_series(
             lambda size: _coefficients(service, rate, size),
@@ -83,18 +121,19 @@ def solve_gated(
         notices.infinite(name, f"the service time has no finite moment of order {power}")
         return None
 
+    moments = (values.mean, *values.higher_moments)
     return Gated(
         offered_load=load,
-        mean_active_phase=values["moment1"],
-        active_phase_moments=[moment(f"active_phase_moments.{k - 1}", k, values[f"moment{k}"]) for k in (1, 2, 3, 4)],
-        active_phase_density=_density(service, at, values["ratio"], notices),
-        active_phase_tail=curve(at, values["tail"]),
-        mean_stage_length=values["customers"] / rate,
-        mean_customers_per_stage=values["customers"],
-        customers_pmf=probabilities(values["pmf"]),
-        mean_wait=moment("mean_wait", 2, values["moment2"] and rate * values["moment2"] / (2 * values["customers"])),
+        mean_active_phase=values.mean,
+        active_phase_moments=[moment(f"active_phase_moments.{k}", k + 1, value) for k, value in enumerate(moments)],
+        active_phase_density=_density(service, at, values.ratio, notices),
+        active_phase_tail=curve(at, values.tail),
+        mean_stage_length=values.customers / rate,
+        mean_customers_per_stage=values.customers,
+        customers_pmf=probabilities(values.pmf),
+        mean_wait=moment("mean_wait", 2, moments[1] and rate * moments[1] / (2 * values.customers)),
         series=series,
-        accuracy=accuracy("truncated series" if series else "Nyström quadrature", error + 1e-12, notices),
+        accuracy=accuracy("truncated series" if series else "Nyström quadrature", error + ERROR_FLOOR, notices),
         warnings=notices,
     )
 
@@ -105,40 +144,45 @@ def _density(service: Distribution, times: Array, ratios: Array, notices: Notice
         return None
     with np.errstate(over="ignore"):
         own = np.exp(service.log_density(times))
-    if np.isinf(own).any():
-        notices.infinite("An entry of active_phase_density", "the service density is unbounded there")
+    for index in np.flatnonzero(np.isinf(own)):
+        notices.infinite(f"active_phase_density.{index}.density", "the service density is unbounded there")
     return [
         Density(time, None if math.isinf(value) else value * max(ratio, 0.0))
         for time, value, ratio in zip(times.tolist(), own.tolist(), ratios.tolist(), strict=True)
     ]
 
 
-def _direct(model: ActivePhase, times: Array, pmf_length: int, order: int) -> Values:
+def _direct(model: ActivePhase, times: Array, pmf_length: int, order: int) -> _Stages:
     grid = model.grid(order)
     chances = model.stationary(grid, order)
     means, weights = model.few(model.rate * grid.x, chances, order)
     tails, idle = model.service.sf(times), float(np.exp(-means) @ weights)
     exponents = -np.outer(tails, means)
-    return _summary(model, grid, chances, (means, weights), pmf_length) | {
-        "tail": -np.expm1(exponents) @ weights + tails * idle,
-        "ratio": np.exp(exponents) @ (means * weights) + idle,
-    }
+    tail, ratio = -np.expm1(exponents) @ weights + tails * idle, np.exp(exponents) @ (means * weights) + idle
+    return _summary(model, grid, chances, (means, weights), pmf_length, tail, ratio)
 
 
-def _summary(model: ActivePhase, grid: Grid, chances: Array, few: tuple[Array, Array], pmf_length: int) -> Values:
-    means = model.rate * grid.x
+def _summary(
+    model: ActivePhase, grid: Grid, chances: Array, few: tuple[Array, Array], pmf_length: int, tail: Array, ratio: Array
+) -> _Stages:
     arrivals = np.exp(poisson.log_mixed_pmf(few[0], log(few[1]), max(pmf_length, 2)))
-    values: Values = {"pmf": np.concatenate([[0.0, arrivals[0] + arrivals[1]], arrivals[2:]])[:pmf_length]}
     inside = grid.x <= grid.end
     # Beyond the grid the active phase has the service's own tail, times a constant.
     factor = chances[~inside].sum() / max(grid.weights[~inside].sum(), 1e-320)
-    for power in (1, 2, 3, 4):
-        beyond = float(model.service.tail_moment(power, grid.end))
-        within = np.exp(power * log(grid.x[inside]) + log(np.abs(chances[inside]))) if beyond < math.inf else None
-        values[f"moment{power}"] = (
-            None if within is None else float(within @ np.sign(chances[inside]) + factor * beyond)
-        )
-    return values | {"customers": model.rate * values["moment1"] + float(np.exp(-means) @ chances)}
+
+    def moment(power: int) -> float:
+        within = np.exp(power * log(grid.x[inside]) + log(np.abs(chances[inside])))
+        return float(within @ np.sign(chances[inside]) + factor * model.service.tail_moment(power, grid.end))
+
+    mean = moment(1)
+    return _Stages(
+        mean=mean,
+        higher_moments=tuple(moment(power) if power < model.service.tail_index else None for power in (2, 3, 4)),
+        customers=model.rate * mean + float(np.exp(-model.rate * grid.x) @ chances),
+        pmf=np.concatenate([[0.0, arrivals[0] + arrivals[1]], arrivals[2:]])[:pmf_length],
+        tail=tail,
+        ratio=ratio,
+    )
 
 
 def _coefficients(service: Distribution, rate: float, size: int) -> Array:
@@ -157,7 +201,7 @@ def _coefficients(service: Distribution, rate: float, size: int) -> Array:
     return floats(np.linalg.solve(system, minima[:, 0]))
 
 
-def _from_coefficients(model: ActivePhase, terms: Array, times: Array, pmf_length: int) -> Values:
+def _from_coefficients(model: ActivePhase, terms: Array, times: Array, pmf_length: int) -> _Stages:
     """By (15), P(Y > y) = u + Σ (−1)^k y_k (u − u^k) at u = B̄(y), and its slope in u is the ratio of densities."""
     signed = (terms * (-1) ** np.arange(len(terms)))[: np.flatnonzero(np.abs(terms) > 1e-40).max(initial=0) + 1]
     polynomial = np.concatenate([[0.0, 1 + signed.sum()], -signed])
@@ -169,7 +213,4 @@ def _from_coefficients(model: ActivePhase, terms: Array, times: Array, pmf_lengt
         grid.weights * polyval(grid.tails, slopes),
     )
     few = model.few(model.rate * grid.x, chances, 14)
-    return _summary(model, grid, chances, few, pmf_length) | {
-        "tail": polyval(tails, polynomial),
-        "ratio": polyval(tails, slopes),
-    }
+    return _summary(model, grid, chances, few, pmf_length, polyval(tails, polynomial), polyval(tails, slopes))

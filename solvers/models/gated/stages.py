@@ -2,22 +2,22 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
-from solvers.core.results import checked_times
+from solvers.core.checks import checked_times
 from solvers.distributions import Distribution
 from solvers.numerics.arrays import Array, log, log_sum
 from solvers.numerics.jit import exact_kernel
-from solvers.simulation.base import Plan, Simulator, Streams, Tallies, warn_of_infinite_variance
-from solvers.simulation.estimates import Estimate, Estimator
+from solvers.simulation.base import Plan, Streams, Tallies, warn_of_infinite_variance
+from solvers.simulation.estimates import Estimate, Estimates, Estimator
 from solvers.simulation.kernels import Exceedances
+from solvers.simulation.stream import StreamSimulator
 
 WINDOW = 0.01  # a density is the mean over this share of its time, or less for a narrow law, on either side
 
 
-class StageSimulator(Simulator):
+class StageSimulator(StreamSimulator):
     """`method` and `truncation` choose among exact methods, and mean nothing here."""
 
     synchronized: bool
@@ -71,7 +71,7 @@ class StageSimulator(Simulator):
         if self.service.tail_index <= 2 * power:
             warn_of_infinite_variance(estimator.notices, name)
         elif self._rests_on_few(power):
-            estimator.notices.add("run_too_short", f"{name} rests on a few long services. Use more customers.")
+            estimator.notices.add("run_too_short", f"{name} rests on a few long services. Use more customers.", name)
         return estimator.amount(name, values, 2.0 * math.factorial(power))
 
     def _rests_on_few(self, power: int) -> bool:
@@ -80,12 +80,12 @@ class StageSimulator(Simulator):
         spread = log_sum(nodes.log_weights + 2 * logs) - 2 * log_sum(nodes.log_weights + logs)
         return bool(spread > math.log(0.01 * self.plan.customers))
 
-    def _stage_estimates(self, tallies: Tallies, estimator: Estimator) -> dict[str, Any]:
+    def _stage_estimates(self, tallies: Tallies, estimator: Estimator) -> Estimates:
         stages, customers, elapsed = tallies.each("totals")[:3]
         return {
             "mean_customers_per_stage": estimator.amount("mean_customers_per_stage", customers / stages),
             "mean_stage_length": estimator.amount("mean_stage_length", elapsed / stages),
-            "customers_pmf": estimator.shares(tallies["sizes"] / stages),
+            "customers_pmf": estimator.shares("customers_pmf", tallies["sizes"] / stages),
         }
 
 

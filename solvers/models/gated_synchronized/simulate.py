@@ -1,16 +1,14 @@
 """The gate that waits for the next arrival."""
 
-from typing import Any
-
 from solvers.models.gated.stages import StageSimulator
 from solvers.simulation.base import Tallies
-from solvers.simulation.estimates import Estimator
+from solvers.simulation.estimates import Estimates, Estimator
 
 
 class GatedSynchronizedSimulator(StageSimulator):
     synchronized = True
 
-    def estimates(self, tallies: Tallies, estimator: Estimator) -> dict[str, Any]:
+    def estimates(self, tallies: Tallies, estimator: Estimator) -> Estimates:
         moments = tallies.each("moments") / tallies.each("totals")[0]
         listed = [self._moment(estimator, f"factorial_moments.{k}", k + 1, moments[k]) for k in range(4)]
         return self._stage_estimates(tallies, estimator) | {"factorial_moments": listed}

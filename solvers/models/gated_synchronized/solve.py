@@ -6,19 +6,23 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from solvers.core.errors import LimitExceeded, NoExactMethod
+from solvers.core.checks import whole
+from solvers.core.errors import LimitExceeded, NoExactMethod, Remedy
 from solvers.core.results import Notices, Solution, probabilities
 from solvers.distributions import Distribution
+from solvers.distributions.base import checked_law
 from solvers.distributions.thinning import step_down, thinning_row
 from solvers.distributions.traffic import offered_load
 from solvers.models.gated.series import Series, diverges, sum_series, wants_series
 from solvers.numerics.arrays import EPSILON, Array, Integers, floats, padded
-from solvers.numerics.convergence import Values, accuracy, refine
+from solvers.numerics.chains import STANDING_STILL, iterate_chain
+from solvers.numerics.convergence import accuracy, refine
 from solvers.numerics.jit import kernel
 
 MOST_LOAD = 200.0
 MOST_STATES = 24_000
 PROVEN_LOAD = 0.256  # of the series, for Poisson arrivals; the paper's 0.456 drops a factor 2
+AGREEMENT = 1e-8  # what interpolating the counts can reach at the second level
 STENCIL = 12
 LEVELS = ((10, 40), (14, 56), (20, 80))  # quadrature order, and sources per e-fold of the count
 
@@ -30,6 +34,12 @@ class GatedSynchronized(Solution):
     factorial_moments: list[float]
     mean_stage_length: float
     series: Series | None
+
+
+@dataclass(frozen=True)
+class _Sizes:
+    pmf: Array
+    moments: Array  # factorial
 
 
 def solve_gated_synchronized(
@@ -46,10 +56,33 @@ def solve_gated_synchronized(
     stationary law, where the source's (31) cancels. `series` solves the truncated system (52) and needs α(μ) < 1/2.
 
     Source: Pinotsi and Zazanis, Gated infinite server queues in light traffic, arXiv:2603.20078, section 3.
+
+    Parameters
+    ----------
+    interarrival, service : Distribution
+        The time between arrivals and the service time, in one unit.
+    method : {"auto", "series"}
+        `series` is the source's truncated system, for light traffic.
+    truncation : int, optional
+        With `series`, the number of equations. Chosen automatically if absent.
+    pmf_length : int
+        The most entries of `customers_pmf` to return.
+
+    Returns
+    -------
+    GatedSynchronized
+        The sizes and the mean length of stages.
+
+    Examples
+    --------
+    >>> from solvers.distributions import Deterministic, Exponential
+    >>> round(solve_gated_synchronized(Deterministic(1), Exponential(mean=0.8)).mean_customers_per_stage, 4)
+    1.5627
     """
-    if not service.is_exponential:
+    pmf_length = whole("pmf_length", pmf_length)
+    if not checked_law("service", service).is_exponential:
         raise NoExactMethod(
-            "gated-synchronized is solved exactly for exponential service only. Use /v1/gated-synchronized/simulate."
+            "gated-synchronized is solved exactly for exponential service only.", remedy=Remedy.SIMULATE
         )
     load, rate = offered_load(interarrival, service, MOST_LOAD), 1 / service.mean
     notices, series = Notices(), None
@@ -61,9 +94,10 @@ def solve_gated_synchronized(
     if top > MOST_STATES:
         raise LimitExceeded(
             f"Arrivals this bursty make stages of up to {top:,} customers, and the limit is {MOST_STATES:,}. "
-            "Lower the load, or use /v1/gated-synchronized/simulate."
+            "Lower the load.",
+            remedy=Remedy.SIMULATE,
         )
-    values, error = refine(lambda level: _direct(interarrival, rate, top, pmf_length, *level), LEVELS, 1e-8)
+    values, error = refine(lambda level: _direct(interarrival, rate, top, pmf_length, *level), LEVELS, AGREEMENT)
     if by_series:
         values, distance, series = sum_series(
             lambda size: _coefficients(interarrival, rate, size),
@@ -73,20 +107,20 @@ def solve_gated_synchronized(
             proven=interarrival.is_exponential and load < PROVEN_LOAD,
         )
         error += distance
-    error += 64 * EPSILON * top
+    error += 64 * EPSILON * top + STANDING_STILL / 10  # rounding in `top` products, and what the iteration leaves
     return GatedSynchronized(
         offered_load=load,
-        mean_customers_per_stage=float(values["moments"][0]),
-        customers_pmf=probabilities(values["pmf"]),
-        factorial_moments=np.maximum(values["moments"], 0.0).tolist(),
-        mean_stage_length=float(values["moments"][0]) * interarrival.mean,
+        mean_customers_per_stage=float(values.moments[0]),
+        customers_pmf=probabilities(values.pmf),
+        factorial_moments=np.maximum(values.moments, 0.0).tolist(),
+        mean_stage_length=float(values.moments[0]) * interarrival.mean,
         series=series,
         accuracy=accuracy("truncated series" if series else "powers of the thinning matrix", error, notices),
         warnings=notices,
     )
 
 
-def _direct(interarrival: Distribution, rate: float, top: int, pmf_length: int, order: int, density: int) -> Values:
+def _direct(interarrival: Distribution, rate: float, top: int, pmf_length: int, order: int, density: int) -> _Sizes:
     """The next stage depends smoothly on log K, so large counts are interpolated from a few sources."""
     counts = np.arange(top + 1)
     spaced = np.round(np.geomspace(min(density, top), top, int(density * math.log(max(top / density, 1))) + 2))
@@ -98,13 +132,10 @@ def _direct(interarrival: Distribution, rate: float, top: int, pmf_length: int, 
     sizes[1] = rows[:, 0]
     for j in range(1, top):
         np.dot(thinning, sizes[j], out=sizes[j + 1])
-    chain, weights = interpolation.T @ sizes, padded(np.ones(1), len(sources))
-    for _ in range(100):  # each stage forgets all but the logarithm of the last, so this is quick
-        weights = chain @ weights
-        weights /= weights.sum()
-    pmf = sizes @ weights
+    # Each stage forgets all but the logarithm of the last, so this is quick.
+    pmf = sizes @ iterate_chain(interpolation.T @ sizes, padded(np.ones(1), len(sources)))
     falling = np.cumprod(np.maximum(counts - np.arange(4.0)[:, None], 0.0), axis=0)
-    return {"pmf": padded(pmf, pmf_length), "moments": falling @ pmf}
+    return _Sizes(padded(pmf, pmf_length), falling @ pmf)
 
 
 @kernel
@@ -149,10 +180,10 @@ def _coefficients(interarrival: Distribution, rate: float, size: int) -> Array:
     return floats(np.linalg.solve(system, padded(np.ones(1), size)))
 
 
-def _from_coefficients(interarrival: Distribution, rate: float, terms: Array, pmf_length: int) -> Values:
+def _from_coefficients(interarrival: Distribution, rate: float, terms: Array, pmf_length: int) -> _Sizes:
     """The pmf by (49), and the factorial moments by (48)."""
     stays = interarrival.transform(rate * np.arange(1, len(terms) + 1))
     signed = terms * (-1) ** np.arange(len(terms)) * (1 - stays)
     pmf = np.append(0.0, stays ** np.arange(min(pmf_length, 1100))[:, None] @ signed)  # α^1100 underflows
     moments = _kernel(interarrival, rate, len(terms), 4) @ terms * [1, 2, 6, 24]
-    return {"pmf": padded(pmf, pmf_length), "moments": moments}
+    return _Sizes(padded(pmf, pmf_length), moments)

@@ -8,14 +8,17 @@ import numpy as np
 from scipy import special
 from scipy.optimize import elementwise
 
-from solvers.core.errors import NoExactMethod
-from solvers.core.results import Notices, Point, Quantile, Solution, checked_levels, checked_times, curve, exp
+from solvers.core.checks import checked_levels, checked_times, flag, whole
+from solvers.core.errors import NoExactMethod, NotConverged, Remedy
+from solvers.core.results import Notices, Point, Quantile, Solution, curve, exp
 from solvers.distributions import Distribution
 from solvers.distributions.traffic import offered_load, require_stable
 from solvers.models.waiting_time.solve import solve_waiting_time
 from solvers.numerics.arrays import EPSILON, Array, floats, log
-from solvers.numerics.convergence import ORDERS, Values, accuracy, refine
+from solvers.numerics.convergence import ORDERS, ROUGH_TARGET, accuracy, refine
 from solvers.numerics.quadrature import panel_rule
+
+AGREEMENT = 1e-11  # tighter than usual, since a quantile raises the error to the power 1 / (ν − 1)
 
 
 @dataclass(frozen=True)
@@ -53,14 +56,41 @@ def solve_heavy_traffic(
 
     Source: Cohen, A heavy-traffic theorem for the GI/G/1 queue with a Pareto-type service time distribution,
     CWI report PNA-R9709 (1997), (1.2) to (1.5).
+
+    Parameters
+    ----------
+    interarrival, service : Distribution
+        The time between arrivals and the service time, in one unit.
+    times : sequence of float
+        Where to evaluate the tails.
+    quantiles : sequence of float
+        Levels from 0 up to but not including 1.
+    series_terms : int
+        The terms of the asymptotic series in `series_tail`.
+    compare : bool
+        Whether to solve for the exact tail too.
+
+    Returns
+    -------
+    HeavyTraffic
+        The limit, with a warning that it is one.
+
+    Examples
+    --------
+    >>> from solvers.distributions import Exponential, Lomax
+    >>> result = solve_heavy_traffic(Exponential(rate=0.9), Lomax(shape=1.8, mean=1), times=[50])
+    >>> result.regime, round(result.wait_tail[0].probability, 5)
+    ('heavy_tail', 0.51897)
     """
     load = offered_load(interarrival, service)
     require_stable(load)
     at, levels, notices = checked_times(times), checked_levels(quantiles), Notices()
+    series_terms, compare = whole("series_terms", series_terms, 1), flag("compare", compare)
     notices.add(
         "limit_approximation",
         "This is the limit as the load approaches 1, and can be far from the true wait; accuracy covers only its "
-        "evaluation. Set compare, or use /v1/waiting-time, for the exact tail.",
+        "evaluation. Set compare for the exact tail.",
+        remedy=Remedy.EXACT_WAIT,
     )
     heavy = _is_heavy(interarrival, service)
     index, power, constant = service.tail_index, 1.0, None
@@ -74,9 +104,12 @@ def solve_heavy_traffic(
             notices.unavailable(name, "it belongs to the regime heavy_tail")
     # Δ underflows long before t^a does, so times are carried as logarithms.
     shift = log_contraction - math.log(service.mean)
-    values, error = refine(lambda order: _limit(power, log(at) + shift, levels, shift, order), ORDERS, 1e-11)
+    (tails, found), error = refine(
+        lambda order: _limit(power, log(at) + shift, levels, shift, order), ORDERS, AGREEMENT
+    )
+    # Rounding in 1 − ρ and in log Δ, raised to the power 1 / a.
     error += 16 * EPSILON * (1 / (1 - load) + abs(log_contraction)) / power
-    exact = solve_waiting_time(interarrival, service, times=times) if compare else None
+    exact = solve_waiting_time(interarrival, service, times=at.tolist()) if compare else None
     if exact:
         error = max(error, exact.accuracy.relative_error)
     else:
@@ -87,11 +120,11 @@ def solve_heavy_traffic(
         tail_index=index if heavy else None,
         tail_constant=constant,
         contraction=notices.in_range("contraction", exp(log_contraction) or math.inf),
-        wait_tail=curve(at, values["tail"]),
-        wait_quantiles=notices.quantiles(levels, values["quantiles"]),
+        wait_tail=curve(at, tails),
+        wait_quantiles=notices.quantiles("wait_quantiles", levels, found),
         series_tail=_series(power, at, shift, series_terms, notices) if heavy else None,
         exact_wait_tail=exact.wait_tail if exact else None,
-        accuracy=accuracy("Mittag-Leffler integral" if heavy else "closed form", error, notices, 1e-4),
+        accuracy=accuracy("Mittag-Leffler integral" if heavy else "closed form", error, notices, ROUGH_TARGET),
         warnings=notices,
     )
 
@@ -112,21 +145,22 @@ def _is_heavy(interarrival: Distribution, service: Distribution) -> bool:
             f"the arrivals' tail index is {other:g}, but Cohen's condition (1.3) needs a lighter tail than the "
             "service's, and Kingman's limit needs finite variances"
         )
-    raise NoExactMethod(f"No heavy-traffic limit applies: {reason}. Use /v1/waiting-time.")
+    raise NoExactMethod(f"No heavy-traffic limit applies: {reason}.", remedy=Remedy.EXACT_WAIT)
 
 
 def _sine(power: float) -> float:
     return math.sin(math.pi * min(power, 1 - power))
 
 
-def _limit(power: float, log_times: Array, levels: Array, shift: float, order: int) -> Values:
+def _limit(power: float, log_times: Array, levels: Array, shift: float, order: int) -> tuple[Array, Array]:
+    """The tail and the quantiles."""
     if power == 1:
         tails, found = np.exp(-np.exp(np.minimum(log_times, 7.0))), log(-np.log1p(-levels))
     else:
         tails = _kovalenko(power, power * log_times, order)[0]
         found = _kovalenko_quantiles(power, levels, order) / power
     with np.errstate(over="ignore"):
-        return {"tail": tails, "quantiles": np.exp(found - shift)}
+        return tails, np.exp(found - shift)
 
 
 def _kovalenko(power: float, log_arguments: Array, order: int) -> tuple[Array, Array]:
@@ -160,7 +194,10 @@ def _kovalenko_quantiles(power: float, levels: Array, order: int) -> Array:
 
     if len(odds):
         bracket = (np.minimum(odds, 0.0) - 2, odds + 2)
-        found[positive] = elementwise.find_root(residual, bracket, args=(odds,), tolerances={"xatol": 1e-14}).x
+        roots = elementwise.find_root(residual, bracket, args=(odds,), tolerances={"xatol": 1e-14})
+        if not roots.success.all():
+            raise NotConverged("A quantile of the limit was not found. Ask for a less extreme level.")
+        found[positive] = roots.x
     return found
 
 
@@ -170,6 +207,6 @@ def _series(power: float, times: Array, shift: float, terms: int, notices: Notic
     with np.errstate(over="ignore", invalid="ignore"):
         values = np.exp(-np.outer(log(times) + shift, n * power)) @ ((-1) ** (n - 1) * special.rgamma(1 - n * power))
     return [
-        SeriesPoint(time, notices.in_range("An entry of series_tail", value if math.isfinite(value) else math.inf))
-        for time, value in zip(times.tolist(), values.tolist(), strict=True)
+        SeriesPoint(time, notices.in_range(f"series_tail.{index}.value", value if math.isfinite(value) else math.inf))
+        for index, (time, value) in enumerate(zip(times.tolist(), values.tolist(), strict=True))
     ]

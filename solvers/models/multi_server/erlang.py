@@ -5,62 +5,75 @@ import math
 import numpy as np
 from scipy import special
 
-from solvers.core.errors import InvalidInput
+from solvers.core.checks import positive
 from solvers.distributions.traffic import MOST_POISSON_SERVERS, require_servers, require_stable
+from solvers.models.multi_server.shares import Shares, exponential_wait
 from solvers.numerics import poisson
 from solvers.numerics.arrays import Array, floats, log_sum, tail_sums
-from solvers.numerics.convergence import Values
 
 
 def log_free_odds(servers: int, load: float) -> float:
     """log of P(a server is free) over P(all are busy and nobody waits), which is (1 − B) / B."""
-    require_servers(servers, MOST_POISSON_SERVERS)
-    if not 0 < load < math.inf:
-        raise InvalidInput("load must be positive and finite.")
-    return poisson.log_tails(float(servers), float(load))[0]
+    return poisson.log_tails(float(require_servers(servers, MOST_POISSON_SERVERS)), positive("load", load))[0]
 
 
 def erlang_b(servers: int, load: float) -> float:
     """The loss probability of M/G/c/c: P(N = c) / P(N ≤ c) for a Poisson N whose mean is the offered load.
 
     Any load, up to a million servers. Only the terms near c are summed, so nothing overflows.
+
+    Parameters
+    ----------
+    servers : int
+        Up to a million.
+    load : float
+        The offered load: the arrival rate times the mean service time.
+
+    Returns
+    -------
+    float
+        The share of arrivals that find every server busy, and are lost.
+
+    Examples
+    --------
+    >>> round(erlang_b(servers=2, load=1), 9)
+    0.2
     """
     return float(special.expit(-log_free_odds(servers, load)))
 
 
 def erlang_c(servers: int, load: float) -> float:
-    """The chance of waiting in M/M/c: B / (1 − (1 − B) · load / c), for an offered load below c."""
+    """The chance of waiting in M/M/c: B / (1 − (1 − B) · load / c), for an offered load below c.
+
+    Parameters
+    ----------
+    servers : int
+        Up to a million.
+    load : float
+        The offered load: the arrival rate times the mean service time.
+
+    Returns
+    -------
+    float
+        The share of arrivals that find every server busy, and wait.
+
+    Examples
+    --------
+    >>> round(erlang_c(servers=14, load=10), 6)
+    0.174132
+    """
     odds = log_free_odds(servers, load)
     require_stable(load, servers)
     return float(special.expit(-odds - math.log((servers - load) / servers)))
 
 
-def exponential_wait(waiting: float, free: float, decay: float, times: Array) -> Values:
-    """The results when nobody is lost and a wait, if there is one, is exponential with rate `decay`."""
-    return {
-        "loss": 0.0,
-        "waiting": waiting,
-        "abandon": 0.0,
-        "entering": 1.0,
-        "served": 1.0,
-        "mean_wait": waiting / decay,
-        "service_level": free - waiting * np.expm1(-decay * times),
-    }
-
-
-def no_waiting(loss: float, served: float, times: Array) -> Values:
-    """The results of a loss system."""
-    nobody = exponential_wait(0.0, served, 1.0, times)
-    return nobody | {"loss": loss, "entering": served, "served": served}
-
-
-def unlimited_room(servers: int, load: float, rate: float, times: Array) -> Values:
+def unlimited_room(servers: int, load: float, rate: float, times: Array) -> Shares:
     """Erlang C."""
     odds = log_free_odds(servers, load) + math.log((servers - load) / servers)
     return exponential_wait(float(special.expit(-odds)), float(special.expit(odds)), rate * (servers - load), times)
 
 
-def finite_room(servers: int, load: float, rate: float, places: int, impatience: float, times: Array) -> Values:
+def finite_room(servers: int, load: float, rate: float, places: int, impatience: float, times: Array) -> Shares:
     """M/M/c/K as a birth and death chain; each waiting customer leaves at the rate `impatience`, which may be 0."""
     capacity = servers * rate
     ahead = np.arange(places)
@@ -73,15 +86,15 @@ def finite_room(servers: int, load: float, rate: float, places: int, impatience:
     chances = np.exp(logs - log_sum(logs))
     free, queued = chances[0], chances[1:-1]
     entering, served = float(chances[:-1].sum()), queued * capacity / exits
-    return {
-        "loss": float(chances[-1]),
-        "waiting": float(queued.sum()),
-        "abandon": float(queued @ (impatience * (ahead + 1) / exits)),
-        "entering": entering,
-        "served": float(free + served.sum()),
-        "mean_wait": float(queued @ ((ahead + 1) / exits)) / entering,
-        "service_level": free + _started(served, capacity, impatience, times),
-    }
+    return Shares(
+        loss=float(chances[-1]),
+        waiting=float(queued.sum()),
+        abandon=float(queued @ (impatience * (ahead + 1) / exits)),
+        entering=entering,
+        served=float(free + served.sum()),
+        mean_wait=float(queued @ ((ahead + 1) / exits)) / entering,
+        service_level=free + _started(served, capacity, impatience, times),
+    )
 
 
 def _started(served: Array, capacity: float, impatience: float, times: Array) -> Array:

@@ -6,9 +6,9 @@ import numpy as np
 
 from solvers.distributions import Distribution
 from solvers.models.multi_server.erlang import log_free_odds
+from solvers.models.multi_server.shares import Shares
 from solvers.numerics.arrays import EPSILON, Array, floats
 from solvers.numerics.bisection import least
-from solvers.numerics.convergence import Values
 from solvers.numerics.lattice import TIE
 from solvers.numerics.quadrature import edges_between, geometric, panel_rule, with_kinks
 
@@ -35,7 +35,7 @@ class Impatient:
     def _exponent(self, x: Array) -> Array:
         return self._arrivals * self._patience.limited_mean(x) - self._height - self._capacity * (x - self._peak)
 
-    def values(self, order: int) -> Values:
+    def values(self, order: int) -> Shares:
         patience = self._patience
         edges, order = with_kinks(self._edges, patience.kinks, order)
         x, widths = panel_rule(edges, order)
@@ -45,12 +45,12 @@ class Impatient:
         log_total = float(np.logaddexp(log_free, math.log(weights.sum())))
         free, weights = math.exp(log_free - log_total), weights * math.exp(-log_total)
         started = free + np.append(0.0, np.cumsum((weights * patience.sf(x)).sum(axis=1)))
-        return {
-            "loss": 0.0,
-            "waiting": float(weights.sum()),
-            "abandon": float(np.sum(weights * patience.cdf(x))),
-            "entering": 1.0,
-            "served": float(started[-1]),
-            "mean_wait": float(np.sum(weights * patience.limited_mean(x))),
-            "service_level": floats(started[np.searchsorted(edges, self._times * (1 + TIE / 100), "right") - 1]),
-        }
+        return Shares(
+            loss=0.0,
+            waiting=float(weights.sum()),
+            abandon=float(np.sum(weights * patience.cdf(x))),
+            entering=1.0,
+            served=float(started[-1]),
+            mean_wait=float(np.sum(weights * patience.limited_mean(x))),
+            service_level=floats(started[np.searchsorted(edges, self._times * (1 + TIE / 100), "right") - 1]),
+        )

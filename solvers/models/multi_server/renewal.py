@@ -9,20 +9,19 @@ from solvers.core.errors import NotConverged
 from solvers.distributions import Distribution
 from solvers.distributions.roots import transform_root
 from solvers.distributions.thinning import log_binomials
-from solvers.models.multi_server.erlang import exponential_wait, no_waiting
+from solvers.models.multi_server.shares import Shares, exponential_wait, no_waiting
 from solvers.models.multi_server.takacs import log_binomial_moments, log_loss_odds
 from solvers.numerics.arrays import Array, log, log_sum
-from solvers.numerics.convergence import Values
 
 
-def renewal_loss(interarrival: Distribution, rate: float, servers: int, times: Array, order: int) -> Values:
+def renewal_loss(interarrival: Distribution, rate: float, servers: int, times: Array, order: int) -> Shares:
     odds = log_loss_odds(log_binomial_moments(interarrival, rate, servers, order), servers)
     return no_waiting(float(special.expit(-odds)), float(special.expit(odds)), times)
 
 
 def renewal_delay(
     interarrival: Distribution, rate: float, servers: int, load: float, times: Array, order: int
-) -> Values:
+) -> Shares:
     """With σ = α(s), s = cμ(1 − σ), the odds against waiting are
 
         (1 − σ) Σ_j C(c, j) / (C_j (1 − α(jμ))) · (c(1 − α(jμ)) − j) / (c(1 − σ) − j).

@@ -2,22 +2,23 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
-from solvers.core.results import Notices, checked_times
+from solvers.core.checks import checked_times
+from solvers.core.results import Notices
 from solvers.distributions import Distribution
 from solvers.distributions.traffic import require_stable
 from solvers.numerics.arrays import Array, Integers
 from solvers.numerics.jit import exact_kernel
-from solvers.simulation.base import Plan, Simulator, Streams, Tallies, warn_of_infinite_variance
-from solvers.simulation.estimates import NEVER, Estimator
+from solvers.simulation.base import Plan, Streams, Tallies, warn_of_infinite_variance
+from solvers.simulation.estimates import NEVER, Estimates, Estimator
 from solvers.simulation.kernels import Exceedances, expire, grow, push, rebase, swap_least
 from solvers.simulation.memory import queue_memory
+from solvers.simulation.stream import StreamSimulator
 
 
-class MultiServerSimulator(Simulator):
+class MultiServerSimulator(StreamSimulator):
     """In order of arrival a customer's wait is known at once: it is until the first server is free of all before it."""
 
     def __init__(
@@ -63,12 +64,13 @@ class MultiServerSimulator(Simulator):
     def warn_of_heavy_tails(self, notices: Notices) -> None:
         super().warn_of_heavy_tails(notices)
         if 1 < self._moment_limit() <= 3:
-            warn_of_infinite_variance(notices, "mean_wait and mean_queue_length")
+            for field in ("mean_wait", "mean_queue_length"):
+                warn_of_infinite_variance(notices, field)
 
-    def estimates(self, tallies: Tallies, estimator: Estimator) -> dict[str, Any]:
+    def estimates(self, tallies: Tallies, estimator: Estimator) -> Estimates:
         arrivals, elapsed, lost, waiting, abandoned, waited, work = tallies.each("totals")
         queues, share = self._places != 0, estimator.share
-        means: dict[str, Any] = dict.fromkeys(["mean_wait", "mean_queue_length"], NEVER)
+        means: Estimates = dict.fromkeys(["mean_wait", "mean_queue_length"], NEVER)
         if self._moment_limit() <= 1:
             for name in means:
                 means[name] = None

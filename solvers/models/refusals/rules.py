@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solvers.core.checks import checked_chances, number_list, whole
 from solvers.core.errors import InvalidInput, Unstable
 from solvers.distributions import Distribution
+from solvers.distributions.base import checked_law
 from solvers.distributions.traffic import offered_load
 
 
@@ -17,7 +19,7 @@ class Balking:
     refusal_probabilities: Sequence[float]
 
     def __post_init__(self) -> None:
-        chances = self.refusal_probabilities
+        chances = number_list("refusal_probabilities", self.refusal_probabilities)
         if len(chances) == 0 or chances[0] != 0 or not all(0 <= chance <= 1 for chance in chances):
             raise InvalidInput("refusal_probabilities must start with 0 and lie between 0 and 1.")
 
@@ -30,11 +32,9 @@ class Groups:
     capacity: int
 
     def __post_init__(self) -> None:
-        pmf = self.size_pmf
-        if len(pmf) < 2 or pmf[0] != 0 or min(pmf) < 0 or not abs(sum(pmf) - 1) <= 1e-6:
-            raise InvalidInput("size_pmf is indexed by the size from 0, starts with 0, and sums to 1.")
-        if self.capacity < 1:
-            raise InvalidInput("capacity must be at least 1.")
+        if checked_chances("size_pmf", self.size_pmf)[0] != 0:
+            raise InvalidInput("size_pmf is indexed by the size from 0, and so starts with 0.")
+        object.__setattr__(self, "capacity", whole("capacity", self.capacity, 1))
 
 
 @dataclass(frozen=True)
@@ -43,12 +43,18 @@ class MaxWait:
 
     limit: Distribution
 
+    def __post_init__(self) -> None:
+        checked_law("limit", self.limit)
+
 
 @dataclass(frozen=True)
 class MaxSojourn:
     """Refused if its wait plus its own service would pass its own draw of `limit`."""
 
     limit: Distribution
+
+    def __post_init__(self) -> None:
+        checked_law("limit", self.limit)
 
 
 @dataclass(frozen=True)
@@ -57,6 +63,10 @@ class Length:
 
     length: Distribution
     capacity: Distribution
+
+    def __post_init__(self) -> None:
+        checked_law("length", self.length)
+        checked_law("capacity", self.capacity)
 
 
 Rule = Balking | Groups | MaxWait | MaxSojourn | Length
@@ -69,6 +79,8 @@ def group_size(rule: Rule) -> float:
 
 def stable_load(interarrival: Distribution, service: Distribution, rule: Rule) -> float:
     """The offered load in customers. Refuses balking that lets in more than the server can do."""
+    if not isinstance(rule, Rule):
+        raise InvalidInput(f"rule must be Balking, Groups, MaxWait, MaxSojourn or Length, not {rule!r}.")
     load = offered_load(interarrival, service, batch=group_size(rule))
     if isinstance(rule, Balking) and max(rule.refusal_probabilities) < 1:
         admitted = load * (1 - rule.refusal_probabilities[-1])

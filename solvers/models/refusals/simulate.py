@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
@@ -11,15 +10,16 @@ from solvers.distributions import Distribution
 from solvers.models.refusals.rules import Balking, Groups, Length, MaxSojourn, MaxWait, Rule, group_size, stable_load
 from solvers.numerics.arrays import Array, Integers, floats
 from solvers.numerics.jit import exact_kernel
-from solvers.simulation.base import BLOCK, Plan, Simulator, Streams, Tallies
-from solvers.simulation.estimates import Estimator
+from solvers.simulation.base import BLOCK, Plan, Streams, Tallies
+from solvers.simulation.estimates import Estimates, Estimator
 from solvers.simulation.memory import queue_memory
+from solvers.simulation.stream import StreamSimulator
 
 MOST_PRESENT = 2**20  # under the rule `length`, which must remember each customer
 PERIODS, REFUSED, LOST, SERVED, BUSY, ELAPSED, WAITING, AREA = range(8)
 
 
-class RefusalsSimulator(Simulator):
+class RefusalsSimulator(StreamSimulator):
     def __init__(self, interarrival: Distribution, service: Distribution, simulation: Plan, rule: Rule) -> None:
         self.batch = group_size(rule)
         super().__init__(interarrival, service, simulation)
@@ -85,13 +85,12 @@ class RefusalsSimulator(Simulator):
 
         return advance
 
-    def estimates(self, tallies: Tallies, estimator: Estimator) -> dict[str, Any]:
+    def estimates(self, tallies: Tallies, estimator: Estimator) -> Estimates:
         totals = tallies.each("totals")
         periods, customers = totals[PERIODS], totals[LOST] + totals[SERVED]
         per_period = float((customers / periods)[0, 0])
-        return {
-            "loss_probability": estimator.share("loss_probability", totals[LOST] / customers),
-        } | {
+        fields: Estimates = {"loss_probability": estimator.share("loss_probability", totals[LOST] / customers)}
+        return fields | {
             name: estimator.amount(name, totals[slot] / periods, per_period)
             for name, slot in (
                 ("losses_per_busy_period", LOST),

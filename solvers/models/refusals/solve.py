@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.core.errors import LimitExceeded, NoExactMethod
+from solvers.core.errors import LimitExceeded, NoExactMethod, Remedy
 from solvers.core.results import Notices, Solution, exp, probability
 from solvers.distributions import Distribution
 from solvers.distributions.traffic import require_poisson
 from solvers.models.refusals.rules import Balking, Groups, Rule, stable_load
-from solvers.numerics.arrays import EPSILON, Array, Integers, floats, log, log_sum, padded, tail_sums
-from solvers.numerics.convergence import ORDERS, Values, accuracy, refine
+from solvers.numerics.arrays import EPSILON, LOG_TINY, Array, Integers, floats, log, log_sum, padded, tail_sums
+from solvers.numerics.convergence import ORDERS, accuracy, refine
 from solvers.numerics.jit import kernel
 
 MOST_ARRIVALS = 2**17  # followed within one service
@@ -39,6 +39,14 @@ class _Chain:
     leak: float = 0.0  # the chance of joining in the top state, which stands for all above it
 
 
+@dataclass(frozen=True, kw_only=True)
+class _BusyPeriod:
+    log_served: float
+    log_lost: float
+    log_refused: float
+    loss: float
+
+
 def solve_refusals(interarrival: Distribution, service: Distribution, rule: Rule) -> Refusals:
     """One server, Poisson arrivals, any service law; exact for `Balking` and `Groups`.
 
@@ -48,27 +56,48 @@ def solve_refusals(interarrival: Distribution, service: Distribution, rule: Rule
 
     Source: Abramov, J. Appl. Prob. 34 (1997), section 2. At load 1 the customers lost equal the mean group
     size; the paper's Proposition 2, one lost group, holds only for groups of one size.
+
+    Parameters
+    ----------
+    interarrival, service : Distribution
+        The time between arrivals and the service time, in one unit.
+    rule : Balking, Groups, MaxWait, MaxSojourn or Length
+        When an arrival is refused. With `Groups`, `interarrival` is between groups.
+
+    Returns
+    -------
+    Refusals
+        The means over one busy period, and the share of customers lost.
+
+    Examples
+    --------
+    >>> from solvers import Groups
+    >>> from solvers.distributions import Deterministic, Exponential
+    >>> result = solve_refusals(Exponential(mean=3), Deterministic(1), Groups([0, 0.5, 0, 0, 0, 0.5], capacity=6))
+    >>> round(result.losses_per_busy_period, 9), round(result.refusals_per_busy_period, 4)
+    (3.0, 0.6232)
     """
     load = stable_load(interarrival, service, rule)
     require_poisson(interarrival, "refusals")
     if not isinstance(rule, Balking | Groups):
-        raise NoExactMethod("Only the rules balking and groups are solved exactly. Use /v1/refusals/simulate.")
+        raise NoExactMethod("Only the rules balking and groups are solved exactly.", remedy=Remedy.SIMULATE)
     chain = _balking_chain(rule) if isinstance(rule, Balking) else _groups_chain(rule)
     rate = 1 / interarrival.mean
     arrivals, complete = _arrivals_to_follow(chain, service, rate)
     # A cut series is cut shorter at the coarse level, so that the cut shows in the error.
     levels = [(order, arrivals) for order in ORDERS[:3]] if complete else [(10, arrivals // 2), (14, arrivals)]
     values, error = refine(lambda level: _busy_period(chain, service, rate, *level), levels)
+    # Rounding compounds once a state, and the top state magnifies it by its mean busy period.
     error += 64 * EPSILON * (len(chain.refused) * (2 + math.log1p(load)) + 1 / (1 - load * chain.leak))
     notices = Notices()
-    served = values["log_served"]
+    served = values.log_served
     return Refusals(
         offered_load=load,
-        losses_per_busy_period=notices.in_range("losses_per_busy_period", exp(values["log_lost"])),
-        refusals_per_busy_period=notices.in_range("refusals_per_busy_period", exp(values["log_refused"])),
+        losses_per_busy_period=notices.in_range("losses_per_busy_period", exp(values.log_lost)),
+        refusals_per_busy_period=notices.in_range("refusals_per_busy_period", exp(values.log_refused)),
         served_per_busy_period=notices.in_range("served_per_busy_period", exp(served)),
         mean_busy_period=notices.in_range("mean_busy_period", exp(served + math.log(service.mean))),
-        loss_probability=probability(values["loss"]),
+        loss_probability=probability(values.loss),
         accuracy=accuracy("level crossing on the departure chain", error, notices),
         warnings=notices,
     )
@@ -110,12 +139,13 @@ def _arrivals_to_follow(chain: _Chain, service: Distribution, rate: float) -> tu
     if work > MOST_WORK:
         raise LimitExceeded(
             f"This rule and service law need {work:.1e} operations, and the limit is {MOST_WORK:.1e}. "
-            "Use a smaller capacity, a shorter list, or /v1/refusals/simulate."
+            "Use a smaller capacity or a shorter list.",
+            remedy=Remedy.SIMULATE,
         )
     return arrivals, needed <= MOST_ARRIVALS
 
 
-def _busy_period(chain: _Chain, service: Distribution, rate: float, order: int, arrivals: int) -> Values:
+def _busy_period(chain: _Chain, service: Distribution, rate: float, order: int, arrivals: int) -> _BusyPeriod:
     counts = service.poisson_counts(rate, arrivals, order)
     weights = np.exp([counts.log_pmf, counts.log_tails(), counts.log_excesses()])
     leaving = chain.moves.sum(axis=0)
@@ -134,12 +164,12 @@ def _busy_period(chain: _Chain, service: Distribution, rate: float, order: int, 
     seen[-1] -= math.log1p(-rate * service.mean * chain.leak)
     served = float(np.logaddexp(log_sum(starts), seen[-1] + log(chain.leak)))
     lost = float(log_sum(seen + log(chain.lost)))
-    return {
-        "log_served": served,
-        "log_lost": lost if lost > -745 else -math.inf,
-        "log_refused": float(log_sum(seen + log(chain.refused))) if lost > -745 else -math.inf,
-        "loss": 1 / (1 + exp(served - lost)),
-    }
+    return _BusyPeriod(
+        log_served=served,
+        log_lost=lost if lost > LOG_TINY else -math.inf,
+        log_refused=float(log_sum(seen + log(chain.refused))) if lost > LOG_TINY else -math.inf,
+        loss=1 / (1 + exp(served - lost)),
+    )
 
 
 @kernel

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import optimize
 
-from solvers.core.errors import NotConverged
+from solvers.core.errors import NotConverged, Remedy
 from solvers.distributions.projection import project
 from solvers.models.waiting_time.law import Question, WaitLaw
 from solvers.numerics.arrays import Array, floats, log, log_sum, padded, tail_sums
@@ -17,6 +17,10 @@ from solvers.numerics.volterra import Steps
 
 MOST_POINTS = 2**17
 MOST_PAIRS = 2**22
+MOST_ROUNDS = 100
+# The change in the ladder's distribution function that ends the iteration: far below the error of a step that
+# approximates, and just above the noise of an FFT where the step is exact.
+SETTLED, EXACT_SETTLED = 1e-9, 1e-13
 
 
 class LatticeWait:
@@ -63,7 +67,7 @@ class LatticeWait:
         gaps = self._gap_law(step, int(self._gaps * (1 + stretch / 8) / step) + 3)
         up, up_tails, down, slack = self._step_law(gaps, step, count)
         if not (slack > 0 and step < 4 * question.service.mean + question.interarrival.low / 8):
-            raise NotConverged("No lattice holds both time scales of these laws. Simulate this system.")
+            raise NotConverged("No lattice holds both time scales of these laws.", remedy=Remedy.SIMULATE)
         rises, deviation, slope = self._factorize(up, up_tails, down)
         tails = np.maximum(
             _correlate(deviation, up_tails[1:], count) + slope * self._areas(up_tails, gaps, step)[:count], 0
@@ -138,7 +142,7 @@ class LatticeWait:
                 np.interp(np.arange(finer * len(self._falls)) / finer, np.arange(len(self._falls)), self._falls),
                 len(down),
             )
-        for _ in range(100):
+        for _ in range(MOST_ROUNDS):
             falls = falls / falls.sum()
             slope = 1 / float(falls @ np.arange(len(falls)))
             deviation = renewal_sequence(falls, count) - slope
@@ -146,10 +150,10 @@ class LatticeWait:
             rises[0] = 0.0
             rises /= max(rises.sum(), 1.0)
             previous, falls = falls, np.maximum(_correlate(renewal_sequence(rises, len(down)), down, len(down)), 0.0)
-            if np.abs(np.cumsum(falls / falls.sum() - previous)).max() < (1e-13 if self.exact else 1e-9):
-                break
-        self._falls = falls
-        return rises, deviation, slope
+            if np.abs(np.cumsum(falls / falls.sum() - previous)).max() < (EXACT_SETTLED if self.exact else SETTLED):
+                self._falls = falls
+                return rises, deviation, slope
+        raise NotConverged(f"The ladder heights did not settle in {MOST_ROUNDS} rounds.", remedy=Remedy.SIMULATE)
 
     def _read(self, at: Callable[[Array], Array], step: float, times: Array) -> Array:
         """P(W > t) from the lattice's values, each of which is the mean over its cell."""

@@ -9,9 +9,10 @@ import numpy as np
 from solvers.distributions import Distribution
 from solvers.numerics.arrays import Array, floats
 from solvers.numerics.bisection import least
-from solvers.numerics.convergence import Values
+from solvers.numerics.lattice import TIE
 
 FURTHEST = 1e280
+LEVEL_SLACK = 1e-13  # a tail that is flat at exactly the level has reached it, whatever its rounding
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,14 @@ class WaitLaw:
     waiting: float  # P(W > 0)
     mean: float | None
     tail: Callable[[Array], Array]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Waits:
+    waiting: float
+    mean: float | None
+    tail: Array
+    quantiles: Array  # in mean services, so that the error estimate does not depend on the unit
 
 
 @dataclass(frozen=True)
@@ -72,17 +81,12 @@ class Question:
             / 2
         )
 
-    def read(self, law: WaitLaw) -> Values:
-        """Times are in mean services, so that the error estimate does not depend on the unit."""
+    def read(self, law: WaitLaw) -> Waits:
         quantiles = np.zeros(len(self.levels))
-        positive = 1 - self.levels < law.waiting * (1 - 1e-11)
+        positive = 1 - self.levels < law.waiting * (1 - TIE)
         if positive.any():
             end = self.horizon()
-            found = least(lambda t: -law.tail(t), (self.levels[positive] - 1) * (1 + 1e-13), high=end)
+            found = least(lambda t: -law.tail(t), (self.levels[positive] - 1) * (1 + LEVEL_SLACK), high=end)
             quantiles[positive] = np.where(found < end, found, math.inf)
-        return {
-            "waiting": law.waiting,
-            "mean": law.mean,
-            "tail": np.where(self.times > 0, law.tail(self.times), law.waiting) if len(self.times) else floats([]),
-            "quantiles": quantiles / self.service.mean,
-        }
+        tail = np.where(self.times > 0, law.tail(self.times), law.waiting) if len(self.times) else floats([])
+        return Waits(waiting=law.waiting, mean=law.mean, tail=tail, quantiles=quantiles / self.service.mean)

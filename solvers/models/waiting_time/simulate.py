@@ -1,22 +1,23 @@
 """The GI/G/1 queue."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 
-from solvers.core.results import Notices, checked_levels, checked_times
+from solvers.core.checks import checked_levels, checked_times
+from solvers.core.results import Notices
 from solvers.distributions import Distribution
 from solvers.distributions.traffic import require_stable
 from solvers.numerics.arrays import Array
 from solvers.numerics.jit import exact_kernel
-from solvers.simulation.base import BLOCK, Plan, Simulator, Streams, Tallies, warn_of_infinite_variance
-from solvers.simulation.estimates import Estimator
+from solvers.simulation.base import BLOCK, Plan, Streams, Tallies, warn_of_infinite_variance
+from solvers.simulation.estimates import Estimates, Estimator
 from solvers.simulation.kernels import Exceedances, count_above
 from solvers.simulation.quantiles import Histogram
+from solvers.simulation.stream import StreamSimulator
 
 
-class WaitingTimeSimulator(Simulator):
+class WaitingTimeSimulator(StreamSimulator):
     """Lindley's recursion; and for Poisson arrivals with a subexponential service tail, conditional Monte Carlo.
 
     There the wait is a sum of N residual services, N geometric, and P(W > t) is the mean of
@@ -84,7 +85,7 @@ class WaitingTimeSimulator(Simulator):
         if 2 < self.service.tail_index <= (3 if self._sums_only else 4):
             warn_of_infinite_variance(notices, "mean_wait")
 
-    def estimates(self, tallies: Tallies, estimator: Estimator) -> dict[str, Any]:
+    def estimates(self, tallies: Tallies, estimator: Estimator) -> Estimates:
         customers, waiting, waited, sums = tallies.each("totals")
         tail = tallies["conditional"] / sums if self._conditional else self._tail.above(tallies["tail"]) / customers
         mean = None

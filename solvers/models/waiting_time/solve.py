@@ -6,21 +6,33 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from solvers.core.checks import checked_levels, checked_times
 from solvers.core.errors import NotConverged
-from solvers.core.results import Notices, Point, Quantile, Solution, checked_levels, checked_times, curve, probability
+from solvers.core.results import Notices, Point, Quantile, Solution, curve, probability
 from solvers.distributions import Distribution
 from solvers.distributions.roots import transform_root
 from solvers.distributions.traffic import RAREST, offered_load, rarity, require_stable
 from solvers.models.waiting_time.ladder import poisson_wait
-from solvers.models.waiting_time.lattice import LatticeWait
-from solvers.models.waiting_time.law import Question, WaitLaw
+from solvers.models.waiting_time.lattice import EXACT_SETTLED, LatticeWait
+from solvers.models.waiting_time.law import Question, WaitLaw, Waits
 from solvers.models.waiting_time.service_tail import Level
 from solvers.models.waiting_time.wiener_hopf import WienerHopf
 from solvers.numerics.arrays import EPSILON, log
-from solvers.numerics.convergence import ORDERS, Attempt, Values, accuracy, best_of, extrapolate, refine
+from solvers.numerics.convergence import (
+    ORDERS,
+    ROUGH_TARGET,
+    USUAL_TARGET,
+    Attempt,
+    accuracy,
+    best_of,
+    extrapolate,
+    refine,
+)
 from solvers.numerics.lattice import TIE
 
 POISSON_LEVELS = (Level(10, 2e-6, 96), Level(11, 5e-7, 160), Level(13, 5e-9, 200), Level(15, 1e-10, 400))
+# Both levels of an exact lattice share its iteration, whose last change a slow round can magnify a thousandfold.
+EXACT_LATTICE_FLOOR = 1e3 * EXACT_SETTLED
 GENERAL_LEVELS = (Level(9, 3e-7, 32), Level(11, 2e-8, 48), Level(14, 1e-10, 160))
 
 
@@ -41,54 +53,80 @@ def solve_waiting_time(
     P(W > t) = H̄(t) + ∫₀ᵗ P(W > t − y) dH(y). That equation is solved in the time domain, which keeps relative
     accuracy at kinks and in far tails. H is λ∫B̄ for Poisson arrivals (Pollaczek and Khinchine), exponential for
     exponential service, and otherwise comes from the Wiener–Hopf factorization.
+
+    Parameters
+    ----------
+    interarrival, service : Distribution
+        The time between arrivals and the service time, in one unit.
+    times : sequence of float
+        Where to evaluate the tail.
+    quantiles : sequence of float
+        Levels from 0 up to but not including 1.
+
+    Returns
+    -------
+    WaitingTime
+        The chance of waiting, and the mean, tail and quantiles of the wait.
+
+    Examples
+    --------
+    >>> from solvers.distributions import Deterministic, Exponential
+    >>> result = solve_waiting_time(Exponential(rate=0.5), Deterministic(1), quantiles=[0.99])
+    >>> round(result.mean_wait, 9), round(result.wait_quantiles[0].time, 3)
+    (0.5, 3.336)
     """
     load = offered_load(interarrival, service)
     require_stable(load)
     question = Question(interarrival, service, checked_times(times), checked_levels(quantiles))
     rational = interarrival.phases or interarrival.branches or service.is_exponential
-    target = 1e-6 if rational else 1e-4
-    method, values, error = _solve(question, load, target)
-    notices = Notices()
+    target = USUAL_TARGET if rational else ROUGH_TARGET
+    attempt = _solve(question, load, target)
+    values, notices = attempt.values, Notices()
     # The load itself is known only to rounding, and a heavy tail raises 1 − ρ to a high power.
-    error += 16 * EPSILON / (1 - load) / min(service.tail_index - 1, interarrival.tail_index - 1, 1.0)
-    stated = accuracy(method, error, notices, target)
-    if values["mean"] is None:
+    error = attempt.error + 16 * EPSILON / (1 - load) / min(service.tail_index - 1, interarrival.tail_index - 1, 1.0)
+    stated = accuracy(attempt.method, error, notices, target)
+    if values.mean is None:
         notices.infinite("mean_wait", "the service time has no finite variance")
     return WaitingTime(
         offered_load=load,
-        wait_probability=probability(values["waiting"]),
-        mean_wait=None if values["mean"] is None else notices.in_range("mean_wait", max(values["mean"], 0.0)),
-        wait_tail=curve(question.times, np.minimum(values["tail"], values["waiting"])),
-        wait_quantiles=notices.quantiles(question.levels, values["quantiles"] * service.mean),
+        wait_probability=probability(values.waiting),
+        mean_wait=None if values.mean is None else notices.in_range("mean_wait", max(values.mean, 0.0)),
+        wait_tail=curve(question.times, np.minimum(values.tail, values.waiting)),
+        wait_quantiles=notices.quantiles("wait_quantiles", question.levels, values.quantiles * service.mean),
         accuracy=stated,
         warnings=notices,
     )
 
 
-def _solve(question: Question, load: float, target: float) -> Attempt:
+def _solve(question: Question, load: float, target: float) -> Attempt[Waits]:
+    """Each method aims at a share of the target, leaving room for the errors that are added to its own."""
     interarrival, service = question.interarrival, question.service
     general = not (interarrival.is_exponential or service.is_exponential)
     if general and (service.high <= interarrival.low * (1 + TIE) or rarity(interarrival, service) >= RAREST):
-        return "no service outlasts a gap", question.read(WaitLaw(0.0, 0.0, np.zeros_like)), 0.0
+        return Attempt("no service outlasts a gap", question.read(WaitLaw(0.0, 0.0, np.zeros_like)), 0.0)
     if service.is_exponential:
-        return "root of the transform", *refine(lambda order: _exponential_service(question, load, order), ORDERS)
+        return Attempt(
+            "root of the transform", *refine(lambda order: _exponential_service(question, load, order), ORDERS)
+        )
     if interarrival.is_exponential:
-        return "Pollaczek–Khinchine renewal equation", *refine(
-            lambda level: question.read(poisson_wait(question, load, level)), POISSON_LEVELS, target / 3
+        return Attempt(
+            "Pollaczek–Khinchine renewal equation",
+            *refine(lambda level: question.read(poisson_wait(question, load, level)), POISSON_LEVELS, target / 3),
         )
 
-    def by_panels() -> Attempt:
+    def by_panels() -> Attempt[Waits]:
         model = WienerHopf(question)
         values, error = refine(lambda level: question.read(model.wait(level)), GENERAL_LEVELS, target / 2)
-        return "Wiener–Hopf on graded panels", values, error + model.residual
+        return Attempt("Wiener–Hopf on graded panels", values, error + model.residual)
 
-    def by_lattice() -> Attempt:
+    def by_lattice() -> Attempt[Waits]:
         model = LatticeWait(question)
         if model.exact:
             values, error = refine(lambda level: question.read(model.wait(level)), model.steps())
-            return "Wiener–Hopf on the exact lattice", values, error + 1e-10
-        return "Wiener–Hopf on a lattice", *extrapolate(
-            lambda level: question.read(model.wait(level)), model.steps(), target / 4
+            return Attempt("Wiener–Hopf on the exact lattice", values, error + EXACT_LATTICE_FLOOR)
+        return Attempt(
+            "Wiener–Hopf on a lattice",
+            *extrapolate(lambda level: question.read(model.wait(level)), model.steps(), target / 4),
         )
 
     if service.atoms.max(initial=0.0) > interarrival.atoms.min(initial=math.inf):  # only the lattice sees jumps
@@ -97,15 +135,15 @@ def _solve(question: Question, load: float, target: float) -> Attempt:
     return best_of([by_lattice, by_panels] if rough else [by_panels, by_lattice], target)
 
 
-def _exponential_service(question: Question, load: float, order: int) -> Values:
+def _exponential_service(question: Question, load: float, order: int) -> Waits:
     """P(W > t) = σ exp(−μ(1 − σ)t), where σ = α(μ(1 − σ))."""
     root = transform_root(question.interarrival, 1 / question.service.mean, (1 - load) / load, order)
     if root is None:
         raise NotConverged("With arrivals this heavy-tailed the wait at this load outgrows a double. Lower the load.")
     with np.errstate(over="ignore"):
-        return {
-            "waiting": math.exp(root.log_z),
-            "mean": math.exp(root.log_z) / root.s,
-            "tail": np.exp(root.log_z - root.s * question.times),
-            "quantiles": np.maximum(root.log_z - log(1 - question.levels), 0.0) / (root.s * question.service.mean),
-        }
+        return Waits(
+            waiting=math.exp(root.log_z),
+            mean=math.exp(root.log_z) / root.s,
+            tail=np.exp(root.log_z - root.s * question.times),
+            quantiles=np.maximum(root.log_z - log(1 - question.levels), 0.0) / (root.s * question.service.mean),
+        )

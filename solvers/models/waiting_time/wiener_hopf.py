@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from solvers.core.errors import NotConverged
+from solvers.core.errors import NotConverged, Remedy
 from solvers.models.waiting_time.increments import Increments
 from solvers.models.waiting_time.ladder import wait_tail
 from solvers.models.waiting_time.law import Question, WaitLaw
@@ -20,6 +20,7 @@ from solvers.numerics.quadrature import edges_between
 from solvers.numerics.volterra import Steps
 
 MOST_ROUNDS = 200
+SLOWEST = 0.95  # changes that shrink less than this a round are rounding, which does not add up
 
 
 class WienerHopf:
@@ -33,7 +34,7 @@ class WienerHopf:
 
     def wait(self, level: Level) -> WaitLaw:
         if working_time() > self._start + 2.5 * PATIENCE:
-            raise NotConverged("These tails span too many decades to follow in time.")
+            raise NotConverged("These tails span too many decades to follow in time.", remedy=Remedy.SIMULATE)
         question, service = self._question, self._question.service
         self._level, self._steps = level, Increments(question, level)
         unsettled = self._iterate()
@@ -49,7 +50,7 @@ class WienerHopf:
         return WaitLaw(ladder.mass, mean, wait_tail(question, ladder, excess, jump, level))
 
     def _iterate(self) -> float:
-        """Returns the change still to come, taking the changes to shrink geometrically."""
+        """Returns the change still to come, taking the changes to shrink geometrically. It joins the error."""
         self._falls, deadline = self._falls or self._descend(None), working_time() + PATIENCE / 2
         change = math.inf
         for _ in range(MOST_ROUNDS):
@@ -59,7 +60,7 @@ class WienerHopf:
             change = max(abs(self._falls[1] / before[1] - 1), float(np.abs(shapes).mean()))
             if change < self._level.tolerance or working_time() > deadline:
                 break
-        return change / (1 - min(change / previous, 0.95))
+        return change / (1 - min(change / previous, SLOWEST))
 
     def _renewed(self, density: Piecewise, tail: Piecewise, end: float, kinks: Array, beyond: float = 0.0) -> Piecewise:
         """The tail, seen from zero and from every later renewal."""

@@ -22,7 +22,7 @@ def disguised(mean):
 
 
 def assert_same(general, closed):
-    stated = general.accuracy.relative_error + closed.accuracy.relative_error + 1e-8
+    stated = general.accuracy.relative_error + closed.accuracy.relative_error + 1e-9
     assert stated < 1e-3
     for field in [*FIELDS, "threshold"]:
         assert getattr(general, field) == pytest.approx(getattr(closed, field), rel=stated), field
@@ -42,8 +42,8 @@ def test_the_mesh_and_the_lattice_agree():
     pair = Uniform(0.2, 1.8), Lognormal(4, 0.5)
     *_, mesh = Mesh(*pair, 40).solutions()
     lattice = Lattice(*pair, 40)
-    values, _ = extrapolate(lambda level: vars(lattice.counts(level)), lattice.levels(), 1e-6)
-    assert_allclose([mesh.theta, mesh.eta, mesh.variance], [values[k] for k in ("theta", "eta", "variance")], rtol=1e-6)
+    values, _ = extrapolate(lambda level: lattice.counts(level), lattice.levels(), 1e-6)
+    assert_allclose([mesh.theta, mesh.eta, mesh.variance], [values.theta, values.eta, values.variance], rtol=1e-6)
 
 
 def test_two_heavy_tails_against_the_renewal_transform():
@@ -51,7 +51,7 @@ def test_two_heavy_tails_against_the_renewal_transform():
     arrivals, rates = Lomax(1.3, 1), Gamma(1.4, 1.4 / 2).nodes(22, scale=1e-100, lower=300)
     eta = rates.expect(1 / np.expm1(-arrivals.log_transform(rates.x, 22)))
     result = solve_admission(arrivals, Lomax(1.4, 5), pmf_length=10)
-    assert result.online_fraction == pytest.approx(1 / (1 + eta), rel=max(result.accuracy.relative_error, 1e-7))
+    assert result.online_fraction == pytest.approx(1 / (1 + eta), rel=result.accuracy.relative_error)
 
 
 def largest_compatible_set(jobs):

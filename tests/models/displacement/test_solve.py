@@ -66,7 +66,8 @@ def test_the_two_methods_agree_on_every_curve(servers, load):
 def test_rules_are_ordered_and_work_is_conserved(name, unit):
     general = solve_displacement(LAWS[name](unit), Exponential(8 * unit), 7)
     assert general.efficiency.oldest < general.efficiency.least_remaining < general.efficiency.conditional
-    assert sum(general.unlimited_busy_pmf) == pytest.approx(1, rel=1e-12)
+    survival = float(LAWS[name](unit).transform(1 / (8 * unit)))  # E N = α(μ) (E N + 1)
+    assert general.unlimited_busy_pmf @ np.arange(256) == pytest.approx(survival / (1 - survival), rel=1e-10)
     poisson = solve_displacement(Exponential(unit), LAWS[name](8 * unit), 7)
     assert poisson.efficiency.least_remaining + poisson.lost_work_fraction.least_remaining == pytest.approx(1, 1e-10)
     assert (poisson.efficiency.oldest is None) == (name != "exponential") == bool(poisson.warnings)

@@ -62,7 +62,9 @@ def test_load_one_loses_one_customer_a_busy_period(name, places):
 @pytest.mark.parametrize("load", [1e-6, 0.7, 1.3, 2000])
 def test_balance_and_the_time_unit(name, load):
     result, other = (solve(load, LAWS[name](unit), 60) for unit in (1, 1e-9))
-    assert sum(result.state_probabilities) == pytest.approx(1, rel=1e-12)
+    assert result.state_probabilities @ np.arange(62) == pytest.approx(
+        result.throughput * (result.mean_wait + 1), rel=1e-9
+    )
     assert result.utilization == pytest.approx(sum(result.state_probabilities[1:]), rel=1e-9)
     assert result.accuracy.relative_error < 1e-8
     assert other.log10_loss_probability == pytest.approx(result.log10_loss_probability, rel=1e-9)
@@ -79,7 +81,7 @@ def test_theorems_one_and_two_are_the_limits():
 def test_overflow_is_null_with_a_warning_and_a_logarithm():
     result = solve(1000, Deterministic(1), 50_000)
     assert result.losses_per_busy_period is None
-    assert any(notice.message.startswith("losses_per_busy_period") for notice in result.warnings)
+    assert any(notice.field == "losses_per_busy_period" for notice in result.warnings)
     assert result.log10_losses_per_busy_period == pytest.approx((50_000 * 1000 + math.log(999)) / math.log(10))
     assert result.loss_probability == pytest.approx(0.999, rel=1e-10)
 

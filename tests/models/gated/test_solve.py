@@ -61,11 +61,21 @@ def test_the_series_agrees_in_light_traffic(name):
     assert series.series.convergence_proven == (name == "exponential")
 
 
-def test_a_short_truncation_states_its_error():
-    auto = solve_gated(Exponential(1), Exponential(0.4))
-    short = solve_gated(Exponential(1), Exponential(0.4), method="series", truncation=10)
-    assert 1e-7 < abs(short.mean_active_phase / auto.mean_active_phase - 1) <= short.accuracy.relative_error
-    assert len(short.series.coefficients) == 10
+def exponential_active_phase(load):
+    """The longest of i services is a sum of exponentials of rates 1 … i, each of which sees a geometric count."""
+    counts, arrivals, chain = np.arange(200), np.ones(1), []
+    for rate in counts[1:]:
+        arrivals = np.convolve(arrivals, stats.geom.pmf(counts + 1, rate / (rate + load)))[:200]
+        chain.append(np.append(arrivals[:2].sum(), arrivals[2:]))
+    return stationary(np.array(chain)) @ np.cumsum(1 / counts[1:])
+
+
+@pytest.mark.parametrize("options", [{}, {"method": "series"}, {"method": "series", "truncation": 10}])
+def test_each_method_states_its_error(options):
+    result = solve_gated(Exponential(rate=0.4), Exponential(1), **options)
+    error = abs(result.mean_active_phase / exponential_active_phase(0.4) - 1)
+    assert error <= result.accuracy.relative_error
+    assert (error > 1e-7) == ("truncation" in options) == (result.accuracy.relative_error > 1e-7)
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,9 @@ def test_constant_patience_in_closed_form():
 def test_any_patience_conserves_customers(name, servers, load):
     result = solve_multi_server(Exponential(1 / load), Exponential(1), servers, patience=LAWS[name](2), times=[1e9])
     assert result.accuracy.relative_error < 1e-4
-    assert result.service_level[0].probability + result.abandon_probability == pytest.approx(1, rel=1e-9)
+    # The busy servers by Little's law, against their count: a cut Poisson law unless all are busy.
+    below = (1 - result.wait_probability) * load * (1 - erlang_b(servers - 1, load))
+    assert result.utilization == pytest.approx(result.wait_probability + below / servers, rel=1e-7)
     if load > servers:
         assert result.abandon_probability == pytest.approx(0.99, rel=1e-5)
 
@@ -114,5 +116,6 @@ def test_one_server_borrows_the_other_models():
 def test_refusals():
     with pytest.raises(Unstable, match="at least 17 servers"):
         solve_multi_server(Exponential(rate=1.6), Exponential(10), 16)
-    with pytest.raises(NoExactMethod, match="simulate"):
+    with pytest.raises(NoExactMethod) as refused:
         solve_multi_server(Exponential(1), Gamma(2, 1), 2)
+    assert refused.value.remedy == "simulate"

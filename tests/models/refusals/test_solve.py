@@ -74,5 +74,5 @@ def test_never_refusing_is_the_plain_queue():
 def test_what_cannot_be_answered_is_refused():
     with pytest.raises(Unstable, match=r"above 0\.5"):
         solve_refusals(Exponential(rate=2), Exponential(1), Balking([0, 0.5]))
-    with pytest.raises(NoExactMethod, match="simulate"):
+    with pytest.raises(NoExactMethod, match="solved exactly"):
         solve_refusals(Exponential(1), Exponential(1), MaxWait(Deterministic(3)))

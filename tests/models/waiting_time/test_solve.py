@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from solvers import Unstable, solve_waiting_time
+from solvers import NotConverged, Unstable, solve_waiting_time
 from solvers.distributions import (
     Deterministic,
     Empirical,
@@ -41,8 +41,9 @@ def test_the_general_method_against_poisson_arrivals_and_exponential_service(nam
         one, other = solve_waiting_time(*general, **options), solve_waiting_time(*special, **options)
         assert one.accuracy.relative_error < 1e-4
         assert other.accuracy.relative_error < 1e-6
+        # The disguise moves the law by 1e-12, which the depth of a tail magnifies.
         stated = one.accuracy.relative_error + other.accuracy.relative_error
-        assert_allclose(numbers(one), numbers(other), rtol=stated + 1e-7, atol=1e-18)
+        assert_allclose(numbers(one), numbers(other), rtol=stated + 1e-10, atol=1e-18)
 
 
 @pytest.mark.parametrize("load", [0.01, 0.6, 0.99])
@@ -109,7 +110,7 @@ def test_the_panels_and_the_lattice_agree(pair):
     lattice = LatticeWait(question)
     values, error = extrapolate(lambda level: question.read(lattice.wait(level)), lattice.steps(), 2e-5)
     result = solve_waiting_time(*pair, times=[2.5, 300], quantiles=[0.99])
-    found = [values["waiting"], values["mean"] or 0, *values["tail"], *values["quantiles"] * pair[1].mean]
+    found = [values.waiting, values.mean or 0, *values.tail, *values.quantiles * pair[1].mean]
     assert error < 1e-4
     assert_allclose(found, numbers(result), rtol=1e-4)
 
@@ -141,3 +142,9 @@ def test_nobody_waits_and_nobody_copes():
     assert numbers(solve_waiting_time(Uniform(2, 3), Uniform(1, 2), times=[0], quantiles=[0.99])) == [0, 0, 0, 0]
     with pytest.raises(Unstable):
         solve_waiting_time(Exponential(rate=49), Deterministic(1 / 49))
+
+
+def test_an_iteration_that_does_not_settle_is_refused(monkeypatch):
+    monkeypatch.setattr("solvers.models.waiting_time.lattice.MOST_ROUNDS", 2)
+    with pytest.raises(NotConverged, match="settle"):
+        solve_waiting_time(Empirical([1, 3, 3, 8]), Empirical([0, 3, 4, 5]))

@@ -1,0 +1,74 @@
+"""The solvers called directly, with no schema in front of them."""
+
+import doctest
+import inspect
+import math
+
+import numpy as np
+import pytest
+
+import solvers
+from service.catalogue import MODELS
+from service.catalogue.arguments import arguments
+from solvers import InvalidInput
+from solvers import distributions as d
+from tests.support.models import name_of
+
+FUNCTIONS = [each for each in map(vars(solvers).get, solvers.__all__) if inspect.isfunction(each)]
+NEVER_RIGHT = [math.nan, "1", [[1]], object()]
+
+
+@pytest.mark.parametrize("documented", [*FUNCTIONS, d.Distribution], ids=lambda each: each.__name__)
+def test_a_docstrings_example_runs(documented):
+    (example,) = doctest.DocTestFinder(recurse=False).find(documented, globs={documented.__name__: documented})
+    outcome = doctest.DocTestRunner().run(example)
+    assert outcome.failed == 0 < outcome.attempted
+
+
+@pytest.mark.parametrize("function", FUNCTIONS, ids=lambda each: each.__name__)
+def test_a_docstring_lists_every_parameter(function):
+    listed = inspect.getdoc(function).split("Parameters\n----------\n")[1].split("Returns\n-------\n")
+    names = [name for line in listed[0].splitlines() if line[:1].strip() for name in line.split(" : ")[0].split(", ")]
+    assert names == list(inspect.signature(function).parameters)
+    assert listed[1].strip()
+
+
+@pytest.mark.parametrize("model", MODELS, ids=name_of)
+def test_every_argument_of_a_solver_is_checked(model):
+    good = arguments(model.request(**model.example))
+    for name, parameter in inspect.signature(model.solver).parameters.items():
+        whole = parameter.annotation in (int, int | None)
+        for bad in NEVER_RIGHT + ([1.5, -1, math.inf, True] if whole else [[-1], 2.5]):
+            with pytest.raises(InvalidInput, match=name):
+                model.solver(**good | {name: bad})
+
+
+@pytest.mark.parametrize("model", MODELS, ids=name_of)
+def test_a_count_may_be_any_kind_of_whole_number(model):
+    good = arguments(model.request(**model.example))
+    for kind in (float, np.int32):
+        counts = {name: kind(value) for name, value in good.items() if type(value) is int}
+        assert model.solver(**good | counts) == model.solver(**good)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: solvers.erlang_b(1.5, 1),
+        lambda: solvers.erlang_c(2, "1"),
+        lambda: solvers.fit_samples(["a", "b"]),
+        lambda: solvers.fit_samples([1, 2, 4], timestamps="no"),
+        lambda: solvers.schedule_admission([(0, 1, 2), (3, 4, 5)]),
+        lambda: solvers.Groups([0, 1], 2.5),
+        lambda: solvers.Groups([], 2),
+        lambda: solvers.Balking(0.5),
+        lambda: solvers.MaxWait(3),
+        lambda: solvers.Length(d.Deterministic(1), 3),
+        lambda: d.Gamma("2", 1),
+        lambda: d.Pareto(None, 1),
+        lambda: d.Mixture([1], [2]),
+    ],
+)
+def test_other_bad_arguments(call):
+    with pytest.raises(InvalidInput):
+        call()

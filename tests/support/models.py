@@ -1,0 +1,20 @@
+"""Each model's share of the tests that all models take, from `tests/models/<name>/cases.py`.
+
+That module has `random_request(draw)`, and `identities(request, result)`, which yields pairs of numbers that Little's
+law or a balance of flows makes equal. With a simulator it has `TYPICAL` and `OTHERS`: arguments that the solver and the
+simulator both take. `MAY_REFUSE` lists the refusals that are right for some of its random requests.
+"""
+
+from importlib import import_module
+
+from service.catalogue import MODELS
+
+SIMULATED = [model for model in MODELS if model.simulator]
+
+
+def cases_of(model):
+    return import_module(f"tests.models.{model.identifier}.cases")
+
+
+def name_of(value):
+    return getattr(value, "name", None)
