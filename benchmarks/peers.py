@@ -16,8 +16,8 @@ import solvers
 from benchmarks.measure import Row, duration, rate, seconds
 from solvers.distributions import Exponential, Gamma, Pareto
 from solvers.models.waiting_time.simulate import WaitingTimeSimulator
-from solvers.simulation.base import Plan
 from solvers.simulation.estimates import Estimate
+from solvers.simulation.plan import Plan
 
 # Known apart from Sojourn: the first three by Abramov's (2) and (7) in 120 digits, the others from the reference cases.
 LOSSES = {10: 0.05084807561797, 100: 5.591570507846e-05, 1000: 1.233501244949e-31}

@@ -15,7 +15,8 @@ from solvers.models.gated_synchronized.simulate import GatedSynchronizedSimulato
 from solvers.models.multi_server.simulate import MultiServerSimulator
 from solvers.models.refusals.simulate import RefusalsSimulator
 from solvers.models.waiting_time.simulate import WaitingTimeSimulator
-from solvers.simulation.base import BLOCK, Plan, Simulator
+from solvers.simulation.base import BLOCK, Simulator
+from solvers.simulation.plan import Plan
 
 PLAN = Plan(customers=10_000_000)
 ONE, TEN = (Exponential(1), Exponential(0.8), PLAN), (Exponential(1), Exponential(8), PLAN)

@@ -21,7 +21,7 @@ class ShareByRule(Output):
     """One number for each displacement rule."""
 
     oldest: float | None
-    """Push out whoever has been in service longest. Exact for exponential service only."""
+    """Push out whoever has been in service longest. Exact for exponential service, or one server."""
     least_remaining: float
     """Push out whoever has the least service left."""
     conditional: float
@@ -32,7 +32,7 @@ class CurveByRule(Output):
     """One curve for each displacement rule."""
 
     oldest: list[Point] | None
-    """Push out whoever has been in service longest. Exact for exponential service only."""
+    """Push out whoever has been in service longest. Exact for exponential service, or one server."""
     least_remaining: list[Point]
     """Push out whoever has the least service left."""
     conditional: list[Point]
@@ -50,7 +50,7 @@ class DisplacementResult(ModelResult):
     """One minus the efficiency, accurate when tiny."""
     lost_service_tail: CurveByRule
     """The chance that an arrival causes a loss of service above `time`."""
-    unlimited_busy_pmf: list[float]
+    unlimited_busy_pmf: list[float] | None
     """With unlimited servers: entry k is the chance that k are busy just before an arrival."""
-    remaining_service_tail: list[Point]
+    remaining_service_tail: list[Point] | None
     """With unlimited servers: the chance that, just before an arrival, at least `rank` have over `time` left."""

@@ -4,8 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from schemas.base import WHOLE, Given, Limit, Output, PmfLength, Times
-from schemas.common import ModelResult, Point, StreamRequest
+from schemas.base import WHOLE, Given, Levels, Limit, Output, PmfLength, Times
+from schemas.common import ModelResult, Point, Quantile, StreamRequest
 
 
 class StageRequest(StreamRequest):
@@ -21,7 +21,9 @@ class GatedRequest(StageRequest):
     """Unlimited servers behind a gate that opens when a stage's services have ended."""
 
     times: Times = []
-    """Where to evaluate the active phase's density and tail."""
+    """Where to evaluate the tails, and the active phase's density."""
+    quantiles: Levels = []
+    """Levels of the wait at the gate, such as 0.99."""
 
 
 class Series(Output):
@@ -68,3 +70,7 @@ class GatedResult(StageResult):
     """The chance that it is longer than `time`."""
     mean_wait: float | None
     """The mean time a customer waits at the gate."""
+    wait_tail: list[Point]
+    """The chance that a customer waits at the gate longer than `time`."""
+    wait_quantiles: list[Quantile]
+    """The quantiles of that wait, over all customers."""

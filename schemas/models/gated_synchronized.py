@@ -12,3 +12,5 @@ class GatedSynchronizedResult(StageResult):
 
     factorial_moments: list[float]
     """E K, E K(K − 1) and the next two, for the number K in a stage."""
+    mean_wait: float
+    """The mean time a customer waits at the gate."""

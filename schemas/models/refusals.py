@@ -53,7 +53,7 @@ class Groups(Rule):
 
 
 class MaxWait(Rule):
-    """An arrival is refused if its wait would pass its limit. Simulated only."""
+    """An arrival is refused if its wait would pass its limit."""
 
     type: Literal["max_wait"]
     """Names the rule."""
@@ -62,7 +62,7 @@ class MaxWait(Rule):
 
 
 class MaxSojourn(Rule):
-    """An arrival is refused if its wait plus its own service would pass its limit. Simulated only."""
+    """An arrival is refused if its wait plus its own service would pass its limit."""
 
     type: Literal["max_sojourn"]
     """Names the rule."""

@@ -8,7 +8,7 @@ import solvers
 from schemas.distributions import Law
 from schemas.simulation import SimulationSettings
 from solvers import distributions
-from solvers.simulation.base import Plan
+from solvers.simulation.plan import Plan
 
 
 def arguments(request: BaseModel) -> dict[str, Any]:

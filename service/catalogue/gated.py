@@ -15,6 +15,7 @@ MODEL = Model(
     result=GatedResult,
     solver=solve_gated,
     simulator=GatedSimulator,
+    added_fields=("wait_tail", "wait_quantiles"),
     exact_only=("series",),
     example={"interarrival": poisson(3), "service": exponential(1), "times": [0.5, 1, 2, 4, 8], "pmf_length": 30},
     example_vary="interarrival.rate",

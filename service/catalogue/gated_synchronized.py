@@ -15,6 +15,7 @@ MODEL = Model(
     result=GatedSynchronizedResult,
     solver=solve_gated_synchronized,
     simulator=GatedSynchronizedSimulator,
+    added_fields=("mean_wait",),
     exact_only=("series",),
     example={"interarrival": {"type": "deterministic", "mean": 1}, "service": exponential(2), "pmf_length": 30},
     example_vary="service.mean",

@@ -26,6 +26,7 @@ class Model:
     example_values: list[float]
     simulator: Callable[..., Simulator] | None = None
     exact_only: tuple[str, ...] = ()  # result fields that a simulation does not give
+    added_fields: tuple[str, ...] = ()  # to the result since its first release, in order; their CSV columns come last
     warm_up: Sequence[dict[str, Any]] = ()  # changes to the example that reach the kernels it misses
 
     @property

@@ -9,8 +9,8 @@ from solvers.models.refusals.simulate import RefusalsSimulator
 MODEL = Model(
     name="refusals",
     summary="Refusals per busy period: balking, groups and deadlines",
-    description="One server that turns arrivals away by a rule. With Poisson arrivals, `balking` and `groups` "
-    "are solved exactly; all five rules can be simulated.",
+    description="One server that turns arrivals away by a rule. With Poisson arrivals every rule but `length` "
+    "is solved exactly; all five can be simulated.",
     request=RefusalsRequest,
     result=RefusalsResult,
     solver=solve_refusals,

@@ -4,6 +4,7 @@ import json
 import math
 import time
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any
 
 from schemas.planning import SizeRequest
@@ -12,9 +13,11 @@ from service.catalogue.model import Model
 from service.compute.paths import Variable, follow, is_within, leaves, unknown_path
 from service.http.problems import ApiError
 from solvers import InvalidInput, NoExactMethod
-from solvers.planning.search import Search, Target
+from solvers.numerics.budget import time_limit
+from solvers.planning.search import Found, Search, Target
 
 MOST_SECONDS = 8.0  # after which no further solve starts
+GRACE_SECONDS = 1.0  # for the solve under way
 
 
 def size(model: Model, body: SizeRequest) -> bytes:
@@ -24,31 +27,36 @@ def size(model: Model, body: SizeRequest) -> bytes:
     assert bound is not None
     target = Target(wanted.metric, bound, wanted.at_most is not None)
 
+    @lru_cache(16)  # the value that is chosen was among the last few tried
     def solve(value: float) -> Any:
         try:
             request = variable.request_with(value)
         except ApiError as error:  # the search has left the field's range
             raise InvalidInput(error.problem.detail) from None
-        return json.loads(model.solve(request))
+        with time_limit(max(deadline - time.monotonic(), 0.0) + GRACE_SECONDS):
+            return json.loads(model.solve(request))
 
-    def measure(value: float) -> float:
-        if time.monotonic() > deadline:
-            raise ApiError(
-                ProblemCode.LIMIT_EXCEEDED,
-                f"The search passed its limit of {MOST_SECONDS:g} s near {body.vary} = {value:.6g}. "
-                "Start closer to the answer, ask for fewer times and a shorter pmf_length, or use /sweep.",
-            )
-        return _metric(solve(value), wanted.metric)
+    def measure(value: float) -> list[float]:
+        try:
+            return [_metric(solve(value), wanted.metric)]
+        finally:  # a solve that was cut short for time is no wall
+            if time.monotonic() > deadline:
+                raise ApiError(
+                    ProblemCode.LIMIT_EXCEEDED,
+                    f"The search passed its limit of {MOST_SECONDS:g} s near {body.vary} = {value:.6g}. "
+                    "Start closer to the answer, ask for fewer times and a shorter pmf_length, or use /sweep.",
+                )
 
-    search, warnings = Search(body.vary, measure, target), []
+    search, warnings = Search(body.vary, measure, [target]), []
     if variable.whole_range:
-        value: float = search.fewest(*variable.whole_range)
+        found = Found(search.fewest(*variable.whole_range))
     else:
-        value, bounded = search.boundary(variable.start or 1.0)
-        if not bounded:
-            message = f"Every {body.vary} that has an answer meets the target. The value is where the search ended."
-            warnings.append({"code": "target_always_met", "message": message})
-    return json.dumps({"value": value, "result": solve(value), "warnings": warnings}, separators=(",", ":")).encode()
+        found = search.boundary(variable.start or 1.0)
+    if not found.bounded:
+        message = f"Every {body.vary} that has an answer meets the target. The value is where the search ended."
+        warnings.append({"code": "target_always_met", "message": message})
+    answer = {"value": found.value, "result": solve(found.value), "warnings": warnings}
+    return json.dumps(answer, separators=(",", ":")).encode()
 
 
 def _metric(result: dict[str, Any], path: str) -> float:

@@ -56,7 +56,7 @@ async def sweep(engine: Engine, model: Model, body: SweepRequest, size: int) -> 
     return b'{"points":[%s]}' % b",".join(points), all_hits
 
 
-def as_csv(answer: bytes) -> bytes:
+def as_csv(model: Model, answer: bytes) -> bytes:
     """One row a value and one column a number, leaving out the pmfs."""
     rows: list[dict[str, Any]] = []
     for point in json.loads(answer)["points"]:
@@ -73,6 +73,9 @@ def as_csv(answer: bytes) -> bytes:
         }
         rows.append({"value": point["value"]} | numbers | {name: _as_text(text) for name, text in texts.items()})
     columns = [*dict.fromkeys(name for row in rows for name in row if name not in texts), *texts]
+    # A released column keeps its place, which for the texts is before the fields that came later.
+    ranks = {field: rank for rank, field in enumerate(model.added_fields)}
+    columns.sort(key=lambda name: ranks.get(name.partition(".")[0], -1))
     table = io.StringIO()
     writer = csv.DictWriter(table, columns)
     writer.writeheader()

@@ -42,7 +42,7 @@ def add_sweep(router: APIRouter, model: Model) -> None:
     async def answer(body: SweepRequest, request: Request) -> Response:
         points, hit = await while_connected(request, sweep(engine_of(request), model, body, request.state.size))
         if _wants_csv(request.headers.get("accept", "")):
-            return cached_response(await by_size(len(points), lambda: as_csv(points)), hit, "text/csv")
+            return cached_response(await by_size(len(points), lambda: as_csv(model, points)), hit, "text/csv")
         return cached_response(points, hit)
 
     request_schema, result_schema = sweep_schemas(model.request, model.result)

@@ -74,6 +74,9 @@ class Notices(list[Notice]):
     def infinite(self, field: str, reason: str) -> None:
         self.add("infinite", f"{field} is null because it is infinite: {reason}.", field)
 
+    def negligible(self, field: str, bound: float) -> None:
+        self.add("reduced_accuracy", f"{field} is below {bound:g}, where the stated error does not cover it.", field)
+
     def in_range(self, field: str, value: float) -> float | None:
         """The value, or None if it overflowed."""
         if math.isinf(value):

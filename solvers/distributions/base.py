@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from solvers.core.errors import InvalidInput
 from solvers.numerics import poisson
 from solvers.numerics.arrays import Array, floats, log, log_sum
+from solvers.numerics.convergence import mismatch
 from solvers.numerics.legendre import LANES
 from solvers.numerics.piecewise import Piecewise
 from solvers.numerics.quadrature import Nodes, compress, edges_between, geometric, log_panel_rule
@@ -126,6 +127,12 @@ class Distribution(ABC):
         """E(X − x)⁺."""
         return np.maximum(self.tail_moment(1, x) - floats(x) * self.sf(x), 0.0)
 
+    def second_excess(self, time: float) -> float:
+        """The integral of `excess` from `time` on, which is E((X − time)⁺)² / 2."""
+        if self.tail_index <= 2 or not self.sf(time):
+            return math.inf if self.tail_index <= 2 else 0.0
+        return max(float(self.tail_moment(2, time) - time * (self.tail_moment(1, time) + self.excess(time))), 0.0) / 2
+
     def nodes(
         self,
         order: int = 14,
@@ -149,7 +156,8 @@ class Distribution(ABC):
         smooth = self.density_nodes(edges, order)
         x, log_weights = np.append(x, smooth.x), np.append(log(weights), smooth.log_weights)
         by_size = np.argsort(x)
-        return Nodes(x[by_size], log_weights[by_size] - log_sum(log_weights))
+        log_mass, mean = float(log_sum(log_weights)), np.exp(log_weights) @ x
+        return Nodes(x[by_size], log_weights[by_size] - log_mass, max(abs(log_mass), mismatch(mean, self.mean)))
 
     def panels(
         self,
@@ -177,9 +185,11 @@ class Distribution(ABC):
     def outside(self, low: float, high: float) -> tuple[Array, Array]:
         """The density's mass below `low` and above `high`, as two atoms at the conditional means."""
         below, above = float(self.cdf(low)), float(self.sf(high))
-        # Near zero the distribution function is a power of x, whose exponent fixes the mean.
-        slope = low * math.exp(self.log_density(low))
-        first = low * slope / (slope + below) if below > 0 else low
+        if below > 1e-4:
+            first = min(max(low - (low - float(self.limited_mean(low))) / below, 1e-12 * low), low)
+        else:  # that would cancel; but so far down the distribution function is a power of x, which fixes the mean
+            slope = low * math.exp(self.log_density(low))
+            first = low * slope / (slope + below) if below > 0 else low
         last = high + float(self.excess(high)) / above if above > 0 else high
         return floats([first, last]), floats([below, above])
 
@@ -207,6 +217,10 @@ class Distribution(ABC):
         else:
             result[rates > 0] = _log_transform(nodes, wanted)
         return result
+
+    def transform_residual(self, largest: float, order: int) -> float:
+        """By how much the quadrature behind `log_transform` misses the law's own mass and mean."""
+        return self.transform_nodes(largest, order).residual
 
     def transform(self, s: ArrayLike) -> Array:
         """The Laplace–Stieltjes transform E e^{−sX}."""

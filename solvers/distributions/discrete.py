@@ -77,6 +77,9 @@ class Empirical(Distribution):
         shares = rng.random(size) * self._mean_below[-1]
         return floats(self.atoms[np.searchsorted(self._mean_below[1:-1], shares, side="right")])
 
+    def transform_residual(self, largest: float, order: int) -> float:
+        return 0.0  # nothing is scaled, and a Gauss rule of atoms keeps their moments
+
     def landmarks(self, lower: float = DEPTH, upper: float = DEPTH) -> Array:
         steps = (self.high - self.low) * np.append(0.0, GRADING)
         return np.append(self.low + steps, self.high - steps)

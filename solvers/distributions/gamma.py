@@ -76,6 +76,9 @@ class Gamma(Distribution):
     def log_transform(self, s: ArrayLike, order: int = 14) -> Array:
         return floats(-self.shape * np.log1p(floats(s) * self._scale))
 
+    def transform_residual(self, largest: float, order: int) -> float:
+        return 0.0
+
     def poisson_counts(self, rate: float, count: int, order: int = 14) -> PoissonCounts:
         """Negative binomial, in closed form."""
         odds = rate * self._scale

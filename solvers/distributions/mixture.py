@@ -121,6 +121,9 @@ class Mixture(Distribution):
         deficit = sum(weight * np.expm1(row) for weight, row in zip(self._weights, logs, strict=True))
         return np.where(deficit > -0.5, np.log1p(np.maximum(deficit, -0.5)), self._log_average(logs))
 
+    def transform_residual(self, largest: float, order: int) -> float:
+        return max(part.transform_residual(largest, order) for part in self._parts)
+
     def poisson_counts(self, rate: float, count: int, order: int = 14) -> PoissonCounts:
         counts = [part.poisson_counts(rate, count, order) for part in self._parts]
         return PoissonCounts(

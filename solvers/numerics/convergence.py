@@ -2,18 +2,23 @@
 
 The values compared are numbers, arrays, or tuples and dataclasses of them. A field whose name starts with `log_` holds
 the logarithm of its number.
+
+Two levels cannot see an error that they share, such as a mass that both scale to 1. So a dataclass may have a field
+`residual`: by how much it misses something known apart from the method. That is not compared, but added to the gap.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, is_dataclass, replace
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, SupportsFloat, TypeVar
 
 import numpy as np
 
 from solvers.core.errors import NotConverged, Remedy
 from solvers.core.results import Accuracy, Notices
 from solvers.numerics.arrays import EPSILON, LOG_TINY, Array
+from solvers.numerics.budget import OutOfTime, checkpoint
 from solvers.numerics.jit import working_time
 
 Level = TypeVar("Level")
@@ -46,7 +51,8 @@ def gap(coarse: Any, fine: Any, name: str = "") -> float:
     if isinstance(fine, np.ndarray):
         difference = _list_gap(coarse, fine)
     elif is_dataclass(fine):
-        return max(gap(getattr(coarse, field), new, field) for field, new in vars(fine).items())
+        compared = (gap(getattr(coarse, field), new, field) for field, new in vars(fine).items() if field != "residual")
+        difference = max(compared) + getattr(fine, "residual", 0.0)
     elif fine == coarse:
         return 0.0
     elif name.startswith("log_"):
@@ -71,14 +77,28 @@ def _good_enough(tolerance: float) -> Callable[[float], bool]:
     return lambda error: error <= (tolerance if working_time() < deadline else max(tolerance, WORST_ACCEPTED))
 
 
+def _while_time_lasts(compute: Callable[[Level], Values], levels: Iterable[Level]) -> Iterator[Values]:
+    remaining = iter(levels)
+    yield compute(next(remaining))
+    with suppress(OutOfTime):
+        for level in remaining:
+            checkpoint()
+            yield compute(level)
+
+
+def mismatch(found: SupportsFloat, known: SupportsFloat) -> float:
+    """A residual: the relative difference of two numbers that should be equal."""
+    return gap(float(found), float(known))
+
+
 def refine(
     compute: Callable[[Level], Values], levels: Iterable[Level], tolerance: float = AGREEMENT
 ) -> tuple[Values, float]:
     """Go through `levels` until two in a row agree. Returns the finer values and their gap, for `accuracy` to judge."""
-    enough, remaining = _good_enough(tolerance), iter(levels)
-    values, error = compute(next(remaining)), math.inf
-    for level in remaining:
-        previous, values = values, compute(level)
+    enough, computed = _good_enough(tolerance), _while_time_lasts(compute, levels)
+    values, error = next(computed), math.inf
+    for finer in computed:
+        previous, values = values, finer
         if enough(error := gap(previous, values)):
             break
     return values, error
@@ -89,16 +109,18 @@ def extrapolate(compute: Callable[[Level], Values], levels: Iterable[Level], tol
 
     Where atoms or singular densities spoil that rule, the plain values settle sooner and are kept.
     """
-    enough, remaining = _good_enough(tolerance), iter(levels)
-    plain = [compute(next(remaining))]
+    enough, computed = _good_enough(tolerance), _while_time_lasts(compute, levels)
+    plain = [next(computed)]
     improved: list[Values] = []
     values, error = plain[0], math.inf
-    for level in remaining:
-        plain.append(compute(level))
+    for finer in computed:
+        plain.append(finer)
         improved.append(_richardson(*plain[-2:]))
         if len(plain) > 2:
             candidates = [(run[-1], _settled(run)) for run in (plain, improved)]
             values, error = min(candidates, key=lambda candidate: candidate[1])
+            if len(plain) == 3:  # one agreement better than was asked for may be chance
+                error = max(error, tolerance)
             if enough(error):
                 break
     return values, error
@@ -124,7 +146,8 @@ def _richardson(old: Any, new: Any) -> Any:
     if isinstance(new, tuple):
         return tuple(map(_richardson, old, new))
     if is_dataclass(new) and not isinstance(new, type):
-        return replace(new, **{name: _richardson(getattr(old, name), value) for name, value in vars(new).items()})
+        numbers = {name: value for name, value in vars(new).items() if name != "residual"}
+        return replace(new, **{name: _richardson(getattr(old, name), value) for name, value in numbers.items()})
     if new is None or old is None or not np.isfinite([new, old]).all():
         return new
     return new + (new - old) / 3

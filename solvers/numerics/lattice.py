@@ -12,6 +12,14 @@ from solvers.numerics.jit import kernel
 TIE = 1e-11
 
 
+def snapped(times: Array, atoms: Array) -> Array:
+    """The times, with each that is just short of an atom moved onto it. The rest keep all their digits."""
+    if not len(atoms):
+        return times
+    last = atoms[np.maximum(np.searchsorted(atoms, times * (1 + TIE), "right") - 1, 0)]
+    return np.where((last > times) & (last <= times * (1 + TIE)), last, times)
+
+
 def common_step(times: Array, finest: float) -> float | None:
     """The largest step, not below `finest`, of which all these times are multiples."""
     times = times[times > 0]

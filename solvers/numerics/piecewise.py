@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from solvers.numerics import legendre
 from solvers.numerics.arrays import Array, Integers, floats, tail_sums
+from solvers.numerics.budget import checkpoint
 from solvers.numerics.quadrature import panel_rule, unit_rule
 
 # The last coefficients of a panel overstate the error of what is integrated from it by at least this much.
@@ -64,7 +65,8 @@ class Piecewise:
         places, to_coefficients = lobatto_rule(order)
         left, right, allowed = edges[:-1], edges[1:], np.empty(0)
         starts, rows, room = [], [], len(edges) + 300
-        for depth in range(16):
+        for depth in range(16):  # what stays rough shows as a gap between levels, whose orders differ
+            checkpoint()
             x = left[:, None] * (1 - places) + right[:, None] * places
             # The ends are taken from inside, since the function may jump at an edge.
             x[:, 0], x[:, -1] = np.nextafter(left, right), np.nextafter(right, left)

@@ -16,6 +16,7 @@ class Nodes:
 
     x: Array
     log_weights: Array
+    residual: float = 0.0  # the relative error of their mass before it was scaled to 1, or of their mean
 
     @cached_property
     def weights(self) -> Array:

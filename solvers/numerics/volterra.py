@@ -12,6 +12,7 @@ from numpy.polynomial import Legendre
 
 from solvers.core.errors import NotConverged, Remedy
 from solvers.numerics.arrays import Array, floats
+from solvers.numerics.budget import checkpoint
 from solvers.numerics.jit import kernel
 from solvers.numerics.legendre import LANES, TO_POWERS, add_moments, power_sum, product_integral, weigh
 from solvers.numerics.piecewise import SAFE_MARGIN, Piecewise
@@ -45,6 +46,7 @@ class Steps:
     def _march(
         self, equation: tuple[float, ...], stop: tuple[float, ...], order: int, tolerance: float
     ) -> tuple[Piecewise, Array]:
+        checkpoint()
         tail = self.tail
         breaks = np.append(self.kinks[(self.kinks > 0) & (self.kinks < stop[0])], stop[0])
         problem = floats([self.defect, *equation, *stop[1:], SAFE_MARGIN * tolerance])

@@ -1,7 +1,7 @@
-"""Searching for the value of one input at which a result meets a target."""
+"""Searching for the value of one input at which a result meets its targets."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from scipy import optimize
@@ -10,6 +10,11 @@ from solvers.core.errors import InvalidInput, LimitExceeded, NotConverged, Refus
 
 # Past one of these the search cannot go, but what it found before them stands.
 WALLS = (Unstable, LimitExceeded, InvalidInput, NotConverged)
+SMALLEST, LARGEST = 1e-100, 1e100  # of a continuous field; no request takes more
+LONGEST_STEP = 1e8
+CLOSEST = 1e-7  # the relative distance at which a wall or a turning point counts as reached
+PRECISION = 1e-11  # of a boundary
+GOLDEN = (3 - math.sqrt(5)) / 2
 
 
 class UnreachableTarget(Refusal):
@@ -25,17 +30,28 @@ class Target:
     def __str__(self) -> str:
         return f"{self.metric} at {'most' if self.at_most else 'least'} {self.bound:g}"
 
+    def shortfall(self, found: float) -> float:
+        """Positive if the target is missed. Metrics span many decades, so far from the bound it is a logarithm."""
+        missed = (found - self.bound) * (1 if self.at_most else -1) / (abs(self.bound) or 1e-300)
+        return math.asinh(min(max(missed, -1e300), 1e300))
+
+
+@dataclass(frozen=True)
+class Found:
+    value: float
+    bounded: bool = True  # False if the targets hold as far as the search could go
+
 
 class Search:
-    """The metric is taken to be monotone wherever the system is stable. `measure` may raise a refusal."""
+    """A metric may fall and then rise, or rise and then fall, but turns only once. `measure` may raise a refusal."""
 
-    def __init__(self, name: str, measure: Callable[[float], float], target: Target) -> None:
-        self._name, self._measure, self._target = name, measure, target
-        self._seen: dict[float, float] = {}
+    def __init__(self, name: str, measure: Callable[[float], Sequence[float]], targets: Sequence[Target]) -> None:
+        self._name, self._measure, self._targets = name, measure, targets
+        self._seen: dict[float, Sequence[float]] = {}
         self._refused: dict[float, Refusal] = {}
 
     def _shortfall(self, value: float) -> float | None:
-        """Positive if the target is missed there, and None if there is no answer."""
+        """That of the target which is furthest from being met, or None if there is no answer."""
         if value not in self._seen and value not in self._refused:
             try:
                 self._seen[value] = self._measure(value)
@@ -43,7 +59,7 @@ class Search:
                 self._refused[value] = refusal
         if value in self._refused:
             return None
-        return (self._seen[value] - self._target.bound) * (1 if self._target.at_most else -1)
+        return max(target.shortfall(found) for target, found in zip(self._targets, self._seen[value], strict=True))
 
     def _meets(self, value: float) -> bool:
         shortfall = self._shortfall(value)
@@ -53,32 +69,34 @@ class Search:
         if not self._seen:
             return next(iter(self._refused.values()))
         best = min(self._seen, key=lambda value: self._shortfall(value) or 0.0)
+        reached = " and ".join("infinite" if math.isinf(found) else f"{found:.9g}" for found in self._seen[best])
         return UnreachableTarget(
-            f"No {self._name} from {min(self._seen):.9g} to {max(self._seen):.9g} gives {self._target}. "
-            f"The best is {self._seen[best]:.9g}, at {self._name} = {best:.9g}. "
+            f"No {self._name} from {min(self._seen):.9g} to {max(self._seen):.9g} gives "
+            f"{' and '.join(map(str, self._targets))}. The best is {reached}, at {self._name} = {best:.9g}. "
             "Relax the target or vary another field."
         )
 
     def fewest(self, least: int, most: int) -> int:
-        """The smallest whole value that meets the target."""
+        """The smallest whole value that meets the targets."""
 
         def stable(value: int) -> bool:
             return self._shortfall(value) is not None or not isinstance(self._refused[value], Unstable)
 
-        start = _first(stable, least, most)
-        found = (
-            None
-            if start is None
-            else _first(lambda value: self._shortfall(value) is None or self._meets(value), start, most)
-        )
+        def ends(value: int) -> bool:
+            return self._shortfall(value) is None or self._meets(value)
+
+        start = first(stable, least, most)
+        found = None if start is None else first(ends, start, most)
         if found is not None and self._meets(found):
             return found
+        if start is not None and (turn := self._turn(meeting=True, whole=True)) is not None:
+            return first(self._meets, start, int(turn)) or start
         if found is not None and (found == start or isinstance(self._refused[found], NotConverged)):
             raise self._refused[found]
         raise self._failure()
 
-    def boundary(self, start: float) -> tuple[float, bool]:
-        """The positive value at which the target is just met; or, with False, the last of a range that all meets it."""
+    def boundary(self, start: float) -> Found:
+        """The positive value nearest the start at which the targets are just met."""
         scales = (2.0 ** (sign * 2**power) for power in range(7) for sign in (-1, 1))
         inside = next((start * scale for scale in (1.0, *scales) if self._shortfall(start * scale) is not None), None)
         if inside is None:
@@ -90,28 +108,63 @@ class Search:
         for factor in (0.5, 2.0) if downwards else (2.0, 0.5):
             last, flipped = self._explore(inside, factor)
             if flipped is not None:
-                return self._refine(last, flipped), True
+                return Found(self._refine(last, flipped))
             ends.append(last)
+        if (turn := self._turn(meeting=here > 0, whole=False)) is not None:
+            return Found(self._refine(inside, turn))
         if here > 0:
             raise self._failure()
-        return ends[0], False
+        return Found(ends[0], bounded=False)
 
     def _explore(self, last: float, factor: float) -> tuple[float, float | None]:
         """Step until the verdict flips, closing in on any wall. Returns the last value before, and the one after."""
         verdict, wall = self._meets(last), None
-        for _ in range(45):
+        while True:  # each step grows or halves a distance within a bounded range
             value = last * factor if wall is None else math.sqrt(last * wall)
-            if not 1e-100 < value < 1e100 or abs(value / last - 1) < 1e-7:
-                break
+            if not SMALLEST < value < LARGEST or abs(value / last - 1) < CLOSEST:
+                return last, None
             if self._shortfall(value) is None:
                 wall = value
             elif self._meets(value) != verdict:
                 return last, value
             else:
-                last, factor = value, factor**1.5
+                last, factor = value, min(max(factor**1.5, 1 / LONGEST_STEP), LONGEST_STEP)
+            # Only at the edge of stability does a metric change without bound.
             if wall is not None and not isinstance(self._refused[wall], Unstable) and 0.95 < wall / last < 1.05:
-                break
-        return last, None
+                return last, None
+
+    def _turn(self, meeting: bool, whole: bool) -> float | None:
+        """A value whose verdict is `meeting`, though none seen is: by golden sections around the nearest."""
+
+        def distance(value: float) -> float:
+            shortfall = self._shortfall(value)
+            return math.inf if shortfall is None else shortfall if meeting else -shortfall
+
+        seen = sorted(self._seen)
+        if len(seen) < 2:
+            return None
+        place = min(range(len(seen)), key=lambda index: distance(seen[index]))
+        low, best, high = seen[max(place - 1, 0)], seen[place], seen[min(place + 1, len(seen) - 1)]
+        if best in (low, high):  # at an end, one look just inside tells whether the metric has turned
+            step = (1 if whole else 1e-3 * best) * (1 if best == low else -1)
+            if not (low < best + step < high and distance(best + step) < distance(best)):
+                return None
+            best += step
+        # Where the metric is flat to rounding on both sides, no turn is hidden between them.
+        while self._meets(best) != meeting and max(distance(low), distance(high)) - distance(best) > PRECISION:
+            if whole:
+                far = high if high - best > best - low else low
+                value: float = best + round(GOLDEN * (far - best) + math.copysign(0.25, far - best))
+            else:
+                far = high if high / best > best / low else low
+                value = best * (far / best) ** GOLDEN
+            if value == far or abs(value - best) < CLOSEST * best:
+                return None
+            if distance(value) < distance(best):
+                low, best, high = (best, value, high) if value > best else (low, value, best)
+            else:
+                low, high = (low, value) if value > best else (value, high)
+        return best if self._meets(best) == meeting else None
 
     def _refine(self, one: float, other: float) -> float:
         good, bad = (one, other) if self._meets(one) else (other, one)
@@ -123,14 +176,19 @@ class Search:
                 raise self._refused[value]
             if missed <= 0 and abs(value - bad) < abs(good - bad):
                 good = value
-            # Metrics span many decades, and may be flat at the target itself.
-            return math.asinh(min(missed / (abs(self._target.bound) or 1e-300), 1e300)) if missed else -1e-12
+            return missed or -1e-12  # a metric may be flat at the target itself
 
-        optimize.brentq(shortfall, 0.0, 1.0, xtol=1e-11 / abs(math.log(other / one)), maxiter=200)
+        tolerance = PRECISION / abs(math.log(other / one))
+        if not optimize.brentq(shortfall, 0.0, 1.0, xtol=tolerance, maxiter=500, full_output=True, disp=False)[
+            1
+        ].converged:
+            raise NotConverged(
+                f"The search did not close in on a {self._name}. Use a sweep to see how the metric moves."
+            )
         return good
 
 
-def _first(holds: Callable[[int], bool], least: int, most: int) -> int | None:
+def first(holds: Callable[[int], bool], least: int, most: int) -> int | None:
     """The first value of a range at which a condition holds, if it goes on holding: by doubling, then halving."""
     below, value = least - 1, least
     while not holds(value):

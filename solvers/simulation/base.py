@@ -8,29 +8,19 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.core.errors import InvalidInput, LimitExceeded
+from solvers.core.errors import LimitExceeded
 from solvers.core.results import Accuracy, Notices, Solution
 from solvers.distributions import Distribution
 from solvers.numerics.arrays import Array
+from solvers.simulation.blind_spots import BlindSpot, unseen
 from solvers.simulation.estimates import Estimates, Estimator
+from solvers.simulation.plan import Plan
 
 BLOCK = 16_384  # customers drawn at a time: in cache, yet enough to hide Python's overhead
 MOST_TALLIES = 4_000_000  # over all replications
 
 # Told the share of a replication that is done, after each block. It may raise to stop the run.
 Progress = Callable[[float], None]
-
-
-@dataclass(frozen=True)
-class Plan:
-    customers: int = 1_000_000
-    replications: int = 20
-    seed: int = 0
-    confidence: float = 0.95
-
-    def __post_init__(self) -> None:
-        if not 2 <= self.replications <= self.customers:
-            raise InvalidInput("simulation.replications must be at least 2, and at most simulation.customers.")
 
 
 class Tallies:
@@ -126,13 +116,20 @@ class Simulator(ABC):
                 f"has {arrivals}. The intervals may miss; use at least {needed:.0e} customers.",
             )
         self.warn_of_heavy_tails(notices)
-        estimator = Estimator(self.plan.replications, self.plan.confidence, max(arrivals / self.memory, 1.0), notices)
+        # Where the variance is infinite, no run would do, and a warning has said so.
+        hopeless = any(notice.code == "infinite_variance" and notice.field is None for notice in notices)
+        blind_spot = (lambda customers: BlindSpot()) if hopeless else self.blind_spot
+        estimator = Estimator(self.plan, max(arrivals / self.memory, 1.0), blind_spot, notices)
         with np.errstate(all="ignore"):
             fields = self.estimates(Tallies(self.sizes, estimator.poolings(replications)), estimator)
         accuracy = Accuracy(self.method, estimator.widest)
         return Report(
             estimates=fields, offered_load=self.load, accuracy=accuracy, warnings=notices, simulation=self.plan
         )
+
+    def blind_spot(self, customers: float) -> BlindSpot:
+        """By default a result is off by as much as the means of the laws are."""
+        return BlindSpot(sum(unseen(law, customers / self.batch).mean / law.mean for law in self.laws.values()))
 
     def warn_of_heavy_tails(self, notices: Notices) -> None:
         for name, law in self.laws.items():

@@ -5,15 +5,19 @@ error is the jackknife's: the spread of the same function with each replication 
 """
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy import special
 
 from solvers.core.results import Notices
 from solvers.numerics.arrays import Array, floats
+from solvers.simulation.blind_spots import BlindSpot
+from solvers.simulation.plan import Plan
 
 
 @dataclass(frozen=True)
@@ -27,15 +31,24 @@ class Estimate:
 Estimated: TypeAlias = "Estimate | float | Sequence[Estimated] | Mapping[str, Estimated] | None"
 Estimates: TypeAlias = dict[str, Estimated]
 
+# A bias of this share of the half-width takes a 95% interval's coverage to about 91%.
+TOLERATED_BIAS = 0.3
+MOST_CUSTOMERS = 1e11
+
 NEVER = Estimate(0.0, 0.0, 0.0)  # for what the system's rules exclude
 
 
 class Estimator:
     """Its methods take one row a pooling: first all replications, then all but each one."""
 
-    def __init__(self, replications: int, confidence: float, looks: float, notices: Notices) -> None:
-        """`looks` is roughly how many independent observations one replication holds."""
-        self._replications, self.notices = replications, notices
+    def __init__(self, plan: Plan, looks: float, blind_spot: Callable[[float], BlindSpot], notices: Notices) -> None:
+        """`looks` is roughly how many independent observations one replication holds.
+
+        `blind_spot` takes a number of customers.
+        """
+        replications, confidence = plan.replications, plan.confidence
+        self._replications, self._customers, self.notices = replications, plan.customers, notices
+        self._blind_spot = cache(blind_spot)
         self._student = float(special.stdtrit(replications - 1, (1 + confidence) / 2))
         # The largest chance that would likely have stayed unseen in all those looks.
         self._unseen = -math.expm1(math.log1p(-confidence) / (replications * looks))
@@ -55,10 +68,30 @@ class Estimator:
         """Replications that agree exactly have not seen what is rare, nor what their ends cut off."""
         return np.where(reach < self._grain / 50, self._grain, reach)
 
-    def shares(self, field: str, values: Array, listed: bool = True) -> list[Estimate] | None:
+    def unseen_bias(self, field: str | None, bias: Callable[[BlindSpot], ArrayLike], half: ArrayLike) -> Array:
+        """What times too rare for this run may add, where that matters beside the half-width; else 0.
+
+        The bound is rough, so where it is the larger of the two, a field also gets a warning.
+        """
+        found, allowed = floats(bias(self._blind_spot(self._customers))), floats(half)
+        if field and (found > allowed).any():
+            lengths = 10.0 ** np.arange(math.floor(math.log10(self._customers)) + 1, math.log10(MOST_CUSTOMERS) + 1)
+            # A longer run has a narrower interval too, unless this one's is narrow only for what it has missed.
+            scales = {n: np.maximum(allowed * math.sqrt(self._customers / n), found / 30) for n in lengths.tolist()}
+            enough = next((n for n, small in scales.items() if (bias(self._blind_spot(n)) <= small).all()), None)
+            advice = f"use about {enough:.0e}" if enough else f"even {MOST_CUSTOMERS:.0e} would be too few"
+            message = (
+                f"{field} depends on times too long and rare for {self._customers:,} customers to show. "
+                f"Its interval is widened for them, and may still miss; {advice}."
+            )
+            self.notices.add("run_too_short", message, field)
+        return np.where(found > TOLERATED_BIAS * allowed, 2 * found, 0.0)
+
+    def shares(self, field: str, values: Array, listed: bool = True, blind: bool = True) -> list[Estimate] | None:
         """Probabilities, with intervals on the logit scale, which follow the skew near 0 and 1.
 
-        The unseen entries of a `listed` pmf are expected, and get their bound without a warning.
+        The unseen entries of a `listed` pmf are expected, and get their bound without a warning. An estimator that
+        samples long times on purpose is not `blind`.
         """
         shares = np.clip(values[0], 0.0, 1.0)
         if np.isnan(shares).any():
@@ -70,6 +103,11 @@ class Estimator:
         low, high = np.where(shares == 1, 1 - self._unseen, low), np.where(shares == 0, self._unseen, high)
         if not listed and edge.any():
             self._never_seen(field, "The interval is a bound from the length of the run.")
+        if blind:
+            rarer, half = np.minimum(shares, 1 - shares), np.maximum(high - shares, shares - low)
+            bias = self.unseen_bias(None if listed else field, lambda spot: spot.share + spot.relative * rarer, half)
+            low = np.where(bias > 0, low * shares / (shares + bias), low)
+            high = np.where(bias > 0, 1 - (1 - high) * (1 - shares) / (1 - shares + bias), high)
         columns = (shares.tolist(), np.minimum(low, shares).tolist(), np.maximum(high, shares).tolist())
         return [Estimate(*row) for row in zip(*columns, strict=True)]
 
@@ -77,26 +115,45 @@ class Estimator:
         found = self.shares(field, values, listed=False)
         return self._counted(found[0]) if found else None
 
-    def amount(self, field: str, values: Array, per_arrival: float = math.inf, listed: bool = False) -> Estimate | None:
+    def amount(
+        self,
+        field: str,
+        values: Array,
+        per_arrival: float = math.inf,
+        listed: bool = False,
+        *,
+        per_wait: float = 0.0,
+        per_share: float = 0.0,
+    ) -> Estimate | None:
         """A non-negative mean, with its interval on the logarithmic scale.
 
         `per_arrival` is what the mean would be if every arrival added to it, and scales the bound if none did.
+        `per_wait` and `per_share` are how it grows with the mean wait, and with a share of the arrivals.
         """
         value, half = float(values[0, 0]), float(self.half_widths(values)[0])
         if not math.isfinite(value):
             self._unmeasured(field)
             return None
-        if value <= 0:
-            if not listed or math.isinf(per_arrival):
-                self._never_seen(
-                    field, "Its interval has no upper end." if math.isinf(per_arrival) else "Its interval is a bound."
-                )
-            return Estimate(0.0, 0.0, None if math.isinf(per_arrival) else self._unseen * per_arrival)
-        if half > 50 * value:
+        if value <= 0 and math.isinf(per_arrival):
+            self._never_seen(field, "Its interval has no upper end.")
+            return Estimate(0.0, 0.0, None)
+        if half > 50 * value > 0:
             self.notices.add("run_too_short", f"{field} rests on one replication. Use more customers.", field)
             return Estimate(value, 0.0, None)
-        factor = math.exp(self._not_degenerate(floats(half / value)))
-        found = Estimate(value, value / factor, value * factor)
+        if value <= 0:
+            value, low, high = 0.0, 0.0, self._unseen * per_arrival
+            if not listed:
+                self._never_seen(field, "Its interval is a bound.")
+        else:
+            factor = math.exp(self._not_degenerate(floats(half / value)))
+            low, high = value / factor, value * factor
+
+        def bias(spot: BlindSpot) -> float:
+            return spot.relative * value + spot.share * per_share + (spot.wait * per_wait if per_wait else 0.0)
+
+        if added := float(self.unseen_bias(None if listed else field, bias, high - value)):
+            low, high = low * value / (value + added), high + added
+        found = Estimate(value, low, high if high < math.inf else None)
         return found if listed else self._counted(found)
 
     def occupancy(self, values: Array) -> Estimate | None:
@@ -104,8 +161,8 @@ class Estimator:
         found = self.amount("utilization", values, 1.0)
         return found and Estimate(min(found.estimate, 1.0), min(found.low, 1.0), min(found.high or 1.0, 1.0))
 
-    def curve(self, field: str, times: Array, values: Array) -> list[Estimates] | None:
-        found = self.shares(field, values, listed=False)
+    def curve(self, field: str, times: Array, values: Array, blind: bool = True) -> list[Estimates] | None:
+        found = self.shares(field, values, listed=False, blind=blind)
         if found is None:
             return None
         return [{"time": time, "probability": share} for time, share in zip(times.tolist(), found, strict=True)]

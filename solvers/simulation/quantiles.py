@@ -4,6 +4,7 @@ import numpy as np
 
 from solvers.numerics.arrays import Array, floats
 from solvers.numerics.jit import exact_kernel
+from solvers.simulation.blind_spots import BlindSpot
 from solvers.simulation.estimates import Estimate, Estimates, Estimator
 
 SHIFT = 52 - 6  # a bin is a run of doubles that share their exponent and first six bits
@@ -31,7 +32,12 @@ class Histogram:
         for index, level in enumerate(self._levels.tolist()):
             place = min(int(np.searchsorted(below[0], level)), BINS - 1)
             half = float(estimator.half_widths(below[:, max(place - 1, 0) : place + 1]).max())
-            half = max(half, 1 / counts[0].sum())
+            half, rarer = max(half, 1 / counts[0].sum()), min(level, 1 - level)
+
+            def bias(spot: BlindSpot, rarer: float = rarer) -> float:
+                return spot.share + spot.relative * rarer
+
+            half += float(estimator.unseen_bias(f"{field}.{index}.time", bias, half))
             low, estimate, high = (self._time(below[0], level + side * half, side) for side in (-1, 0, 1))
             unbounded = level + half >= below[0, -2]
             if unbounded:

@@ -5,7 +5,9 @@ import math
 from solvers.distributions import Distribution
 from solvers.distributions.traffic import offered_load
 from solvers.numerics.arrays import Array
-from solvers.simulation.base import Plan, Simulator, Streams
+from solvers.simulation.base import Simulator, Streams
+from solvers.simulation.blind_spots import BlindSpot, unseen
+from solvers.simulation.plan import Plan
 
 
 class StreamSimulator(Simulator):
@@ -19,6 +21,37 @@ class StreamSimulator(Simulator):
         # What one wait amounts to, for bounding a mean wait when nobody was seen to wait.
         self.one_wait = service.moment(2) / service.mean if service.tail_index > 2 else math.inf
         self.variability = sum(min(law.variance / law.mean**2, 100.0) for law in (interarrival, service))
+
+    def starts_steady(self, servers: float) -> bool:
+        """A few servers soon forget an empty start, and two constant laws never forget any.
+
+        A replication with fewer arrivals than busy servers is too short whatever its start.
+        """
+        return self.load >= 10 and min(self.load, servers) <= min(self.arrivals(0), 2e6) and self.variability > 0
+
+    def queue_blind_spot(
+        self, customers: float, servers: int, spare: float, places: float, patience: float
+    ) -> BlindSpot:
+        """A long service takes a server away, and once enough are away to use up the `spare` ones, all must wait.
+
+        `places` and the mean `patience` bound that wait, unless they are infinite.
+        """
+        gap, service = self.interarrival.mean / self.batch, self.service
+        longest = (
+            math.inf if servers > 1 and self.starts_steady(servers) else customers / self.plan.replications * gap / 5
+        )
+        served = min(servers / self.load, 1.0)
+        long = unseen(service, customers * served, longest)
+        away, needed = served * long.mean / gap, max(math.ceil(spare), 1)
+        others, slack = min(away, 1.0) ** (needed - 1), min(max(spare, 1e-9), 1.0)
+        effect = min(max(math.log(servers / self.load), 0.0) + 1.5 / math.sqrt(servers), 3.0)  # of one, on a result
+        share, wait = others * away / slack, others * long.square / (2 * gap * slack * servers) if others else 0.0
+        if min(places, patience) < math.inf:
+            share = others * away * min(effect, 1.0)
+            stuck = long.mean if servers == 1 else share * service.mean / (servers - 1)
+            wait = min(wait, places * stuck if stuck else 0.0, share * patience if share else 0.0)
+        gaps = unseen(self.interarrival, customers / self.batch).mean / self.interarrival.mean
+        return BlindSpot(gaps + away * effect, share, wait)
 
     def draw(self, streams: Streams, count: int) -> tuple[Array, Array]:
         return self.interarrival.sample(streams[0], count), self.service.sample(streams[1], count)

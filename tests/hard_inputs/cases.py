@@ -12,18 +12,19 @@ TYPES += ["hyperexponential", "empirical", "mixture"]
 class Draw:
     def __init__(self, seed):
         self.rng = np.random.default_rng(seed)
-        self.extreme = self.rng.random() < 0.4
+        self.hardness = int(self.rng.choice(3, p=[0.5, 0.3, 0.2]))
 
     def spread(self, low, high):
         return float(np.exp(self.rng.uniform(np.log(low), np.log(high))))
 
-    def shape(self, usual, extreme):
-        return self.spread(*(extreme if self.extreme else usual))
+    def shape(self, usual, extreme, limits=None):
+        """From one of three ranges, of which the last is all that the schema takes."""
+        return self.spread(*(usual, extreme, limits or extreme)[self.hardness])
 
     def weights(self, mean):
         """Chances and means of two or three parts whose overall mean is `mean`."""
         count = self.rng.integers(2, 4)
-        chances = np.array([self.shape((0.1, 1), (1e-4, 1)) for _ in range(count)])
+        chances = np.array([self.shape((0.1, 1), (1e-4, 1), (1e-8, 1)) for _ in range(count)])
         means = np.array([self.shape((1, 10), (1, 1e4)) for _ in range(count)])
         chances /= chances.sum()
         return chances.tolist(), (means * mean / (chances @ means)).tolist()
@@ -32,18 +33,18 @@ class Draw:
         kind = kind or str(self.rng.choice(TYPES))
         match kind:
             case "erlang":
-                fields = {"shape": round(self.shape((1, 10), (1, 1e4))), "mean": mean}
+                fields = {"shape": round(self.shape((1, 10), (1, 1e4), (1, 1e6))), "mean": mean}
             case "gamma":
-                fields = {"shape": self.shape((0.3, 10), (0.02, 1e5)), "mean": mean}
+                fields = {"shape": self.shape((0.3, 10), (0.02, 1e5), (1e-3, 1e6)), "mean": mean}
             case "weibull":
-                fields = {"shape": self.shape((0.5, 4), (0.15, 200)), "mean": mean}
+                fields = {"shape": self.shape((0.5, 4), (0.15, 200), (0.05, 1e4)), "mean": mean}
             case "uniform":
-                half = mean * min(self.shape((0.2, 2), (1e-5, 3)), 1)
+                half = mean * min(self.shape((0.2, 2), (1e-5, 3), (1e-8, 3)), 1)
                 fields = {"low": mean - half, "high": mean + half}
             case "lognormal":
-                fields = {"mean": mean, "cv": self.shape((0.3, 3), (1e-4, 100))}
+                fields = {"mean": mean, "cv": self.shape((0.3, 3), (1e-4, 100), (1e-6, 1e4))}
             case "pareto" | "lomax":
-                fields = {"shape": 1 + self.shape((0.3, 5), (0.03, 500)), "mean": mean}
+                fields = {"shape": 1 + self.shape((0.3, 5), (0.03, 500), (1e-3, 9e5)), "mean": mean}
             case "hyperexponential":
                 fields = dict(zip(("probabilities", "means"), self.weights(mean), strict=True))
             case "empirical":

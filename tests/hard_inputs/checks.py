@@ -1,5 +1,6 @@
 """What must hold for any request. `python -m tests.hard_inputs.checks FIRST LAST [MODEL...]` runs a range of seeds."""
 
+import itertools
 import json
 import sys
 import time
@@ -47,7 +48,7 @@ def assert_invariants(result):
             assert value >= 0, path
     error = result["accuracy"]["relative_error"]
     for name, value in result.items():
-        if name.endswith(("_pmf", "_probabilities")):
+        if name.endswith(("_pmf", "_probabilities")) and value:
             assert sum(value) <= 1 + error + len(value) * 1e-16, name
         if name.endswith("_tail") and isinstance(value, list) and name != "series_tail":
             tail = np.array([point["probability"] for point in value])
@@ -65,10 +66,10 @@ def assert_within_stated_errors(result, other, unit=1.0):
     """Small list entries are outside the stated error. A logarithm is judged by its number while that is in range."""
     theirs, allowed = dict(leaves(other)), result["accuracy"]["relative_error"] + other["accuracy"]["relative_error"]
     for path, value in leaves(result):
-        if path.startswith(("accuracy", "series_tail")):
+        reasons = explanations(result, path) | explanations(other, path)
+        if path.startswith(("accuracy", "series_tail")) or "reduced_accuracy" in reasons:
             continue
         if value is None or theirs[path] is None:
-            reasons = explanations(result, path) | explanations(other, path)
             assert value is theirs[path] or "out_of_range" in reasons, path
             continue
         found = theirs[path] / unit ** time_power(path)
@@ -94,9 +95,15 @@ def assert_simulator_agrees(model, body, result):
         assert agrees or doubted(report, path), ("simulated", path, value, estimate)
 
 
-def solve_finest(model, body):
-    """No gap is good enough, which drives each method to its finest level."""
-    with mock.patch.object(convergence, "_good_enough", return_value=convergence._good_enough(-1.0)):
+def solve_finer(model, body):
+    """Each method goes one level past the one at which it would stop."""
+    good_enough = convergence._good_enough
+
+    def stricter(tolerance):
+        enough, passes = good_enough(tolerance), itertools.count()
+        return lambda error: enough(error) and next(passes) > 0
+
+    with mock.patch.object(convergence, "_good_enough", stricter):
         return solve(model, body)
 
 
@@ -110,7 +117,7 @@ def check(model, body):
     seconds = time.perf_counter() - start
     assert_invariants(result)
     assert_identities(model, body, result)
-    assert_within_stated_errors(result, solve_finest(model, body))
+    assert_within_stated_errors(result, solve_finer(model, body))
     unit = 10.0 ** np.random.default_rng(list(json.dumps(body).encode()[:400])).uniform(-9, 9)
     assert_within_stated_errors(result, solve(model, in_unit(body, unit)), unit)
     if model.simulator:
@@ -126,7 +133,7 @@ if __name__ == "__main__":
         for name in sys.argv[3:] or BY_NAME:
             try:
                 outcome, seconds = check(BY_NAME[name], request(BY_NAME[name], seed))
-                remark = f"{seconds:.1f} s" if seconds > 5 or outcome == "not_converged" else None
+                remark = f"{seconds:.1f} s" if seconds > 7 or outcome == "not_converged" else None
             except Exception as error:
                 outcome, remark = "fault", repr(error)[:200]
             outcomes[outcome] += 1

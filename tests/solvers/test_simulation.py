@@ -13,8 +13,8 @@ from solvers.models.gated.simulate import GatedSimulator
 from solvers.models.multi_server.simulate import MultiServerSimulator
 from solvers.models.refusals.simulate import RefusalsSimulator
 from solvers.models.waiting_time.simulate import WaitingTimeSimulator
-from solvers.simulation.base import Plan
 from solvers.simulation.estimates import Estimate
+from solvers.simulation.plan import Plan
 from tests.support.laws import POISSON
 from tests.support.models import SIMULATED, cases_of, name_of
 from tests.support.simulation import codes, covers, pairs, simulate

@@ -3,8 +3,8 @@
 import math
 
 from service.compute.paths import is_within
-from solvers.simulation.base import Plan
 from solvers.simulation.estimates import Estimate
+from solvers.simulation.plan import Plan
 
 
 def pairs(exact, simulated, path=""):

@@ -7,7 +7,7 @@ import numpy as np
 from solvers.distributions import Distribution
 from solvers.distributions.projection import mean_tails, project
 from solvers.numerics.arrays import Array, floats, padded, tail_sums, thinned
-from solvers.numerics.lattice import TIE, common_step, convolve, renewal_sequence, spread
+from solvers.numerics.lattice import TIE, common_step, convolve, renewal_sequence, snapped, spread
 
 MOST_PAIRS = 100_000  # sums of atoms formed in one step
 MOST_EXACT_STEPS = 64
@@ -49,7 +49,8 @@ class ArrivalTimes:
 
     def service_at(self, times: Array) -> tuple[Array, Array]:
         """P(Y > t) and P(Y ≤ t), with an arrival at the instant of a completion coming after it."""
-        return self._service.sf(times * (1 + TIE)), self._service.cdf(times * (1 + TIE))
+        times = snapped(times, self._service.atoms)
+        return self._service.sf(times), self._service.cdf(times)
 
     def _smoothed_tail(self) -> Array:
         """P(Y > t) averaged around each point, which places a jump between points to second order."""

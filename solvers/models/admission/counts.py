@@ -1,15 +1,16 @@
 """The two counts behind every admission result, and their closed forms."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from solvers.core.errors import LimitExceeded, Remedy
 from solvers.distributions import Distribution
 from solvers.numerics import poisson
-from solvers.numerics.arrays import Array, floats, log, padded
+from solvers.numerics.arrays import EPSILON, Array, floats, log, padded
 from solvers.numerics.bisection import least
+from solvers.numerics.convergence import mismatch
 from solvers.numerics.quadrature import compress, edges_between, geometric, log_panel_rule, panel_rule, with_kinks
 
 MOST_TERMS = 2**21
@@ -27,6 +28,7 @@ class Counts:
     variance: float  # Var U
     conflicts: Array
     eta: float  # E V
+    residual: float
 
 
 def with_rest(pmf: Array, length: int) -> Array:
@@ -35,10 +37,10 @@ def with_rest(pmf: Array, length: int) -> Array:
 
 def from_clique_pmf(pmf: Array, conflicts: Array, eta: float, length: int) -> Counts:
     """For a method that has all of the clique size's law."""
-    pmf = pmf / pmf.sum()
+    pmf, residual = pmf / pmf.sum(), mismatch(pmf.sum(), 1.0)
     others = np.arange(len(pmf)) - 1.0
     theta = float(pmf @ others)
-    return Counts(with_rest(pmf, length), theta, float(pmf @ (others - theta) ** 2), conflicts, eta)
+    return Counts(with_rest(pmf, length), theta, float(pmf @ (others - theta) ** 2), conflicts, eta, residual)
 
 
 def exponential_service(interarrival: Distribution, service: Distribution, length: int, order: int) -> Counts:
@@ -54,7 +56,8 @@ def exponential_service(interarrival: Distribution, service: Distribution, lengt
     free = -math.expm1(logs[0])
     conflicts = np.exp(logs[0] * np.arange(length + 1))
     conflicts[:-1] *= free
-    return from_clique_pmf(pmf, conflicts, math.exp(logs[0]) / free, length)
+    counts = from_clique_pmf(pmf, conflicts, math.exp(logs[0]) / free, length)
+    return replace(counts, residual=interarrival.transform_residual(1 / service.mean, order))
 
 
 def time_to_depart(service: Distribution, rate: float, departures: Array) -> Array:
@@ -76,6 +79,8 @@ def poisson_arrivals(service: Distribution, rate: float, length: int, order: int
     times, widths = (part.ravel() for part in rule)
     busy = rate * service.limited_mean(times)
     weights = widths * service.cdf(times) * np.exp(busy - rate * times)
+    # These are the density of C. Its exponent is a difference of two numbers near the load, and has their rounding.
+    residual = max(mismatch(rate * weights.sum(), 1.0) - 16 * EPSILON * rate * end, 0.0)
     busy, weights = np.maximum.accumulate(busy[weights > 0]), weights[weights > 0] / weights.sum()
     theta = float(busy @ weights)
     variance = theta + float((busy - theta) ** 2 @ weights)
@@ -85,7 +90,7 @@ def poisson_arrivals(service: Distribution, rate: float, length: int, order: int
     rest = np.exp(poisson.log_tails_at(length - 2.0, busy)[1]) @ weights
     arrivals = service.poisson_counts(rate, length - 1, order)
     conflicts = np.exp(np.append(arrivals.log_pmf, arrivals.log_tail))
-    return Counts(np.concatenate([[0.0], others, [rest]]), theta, variance, conflicts, rate * service.mean)
+    return Counts(np.concatenate([[0.0], others, [rest]]), theta, variance, conflicts, rate * service.mean, residual)
 
 
 def far_conflicts(interarrival: Distribution, service: Distribution, start: float) -> float:

@@ -10,9 +10,10 @@ from solvers.core.results import Notices
 from solvers.distributions import Distribution
 from solvers.numerics.arrays import Array
 from solvers.numerics.jit import exact_kernel
-from solvers.simulation.base import Plan, Streams, Tallies, warn_of_infinite_variance
+from solvers.simulation.base import Streams, Tallies, warn_of_infinite_variance
 from solvers.simulation.estimates import Estimates, Estimator
 from solvers.simulation.kernels import SMALL, count_above
+from solvers.simulation.plan import Plan
 from solvers.simulation.stream import StreamSimulator
 
 ARRIVALS, ONLINE, SELECTIVE, CLIQUES, SIZES, SQUARES, HORIZONS, BEST, BEST_SQUARES, GREEDY = range(10)

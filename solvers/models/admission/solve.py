@@ -19,7 +19,17 @@ from solvers.models.admission.lattice import Lattice
 from solvers.models.admission.mesh import Mesh
 from solvers.models.admission.threshold import best_threshold
 from solvers.numerics.arrays import EPSILON, Array, floats
-from solvers.numerics.convergence import ORDERS, ROUGH_TARGET, Attempt, accuracy, best_of, extrapolate, refine
+from solvers.numerics.convergence import (
+    NEGLIGIBLE,
+    ORDERS,
+    ROUGH_TARGET,
+    Attempt,
+    accuracy,
+    best_of,
+    extrapolate,
+    mismatch,
+    refine,
+)
 
 MOST_LOAD, MOST_GENERAL_LOAD = 1e7, 1e4
 MOST_GENERAL_LENGTH = 2_000
@@ -60,6 +70,7 @@ class _Summary:
     cliques: Array
     conflicts: Array
     horizon: Array | None
+    residual: float
 
 
 def solve_admission(
@@ -113,12 +124,17 @@ def solve_admission(
         notices.unavailable("heavy_traffic_fraction", "the heavy-traffic law is for exponential service")
     if customers is None:
         notices.unavailable("horizon", "give customers to get it")
+    if values.horizon is not None and values.horizon[1] and abs(values.horizon[1]) < NEGLIGIBLE:
+        notices.negligible("horizon.optimal_variance", NEGLIGIBLE)
     online = probability(values.online)
     optimal = max(probability(values.optimal), online)
+    selective = min(max(best.fraction, online), optimal)
+    # The three come from different sums, so whatever it takes to put them in order is an error of theirs.
+    error = max(error, mismatch(values.optimal, optimal), min(mismatch(best.fraction, selective), 1 - online / optimal))
     return Admission(
         offered_load=load,
         online_fraction=online,
-        threshold_fraction=min(max(best.fraction, online), optimal),
+        threshold_fraction=selective,
         threshold=best.time,
         optimal_fraction=optimal,
         heavy_traffic_fraction=math.sqrt(2 / (math.pi * load)) if service.is_exponential else None,
@@ -193,4 +209,5 @@ def _summary(counts: Counts, customers: int | None, pmf_length: int) -> _Summary
         cliques=counts.cliques[:pmf_length],
         conflicts=counts.conflicts[:pmf_length],
         horizon=horizon,
+        residual=counts.residual,
     )

@@ -17,7 +17,7 @@ from solvers.numerics.lattice import common_step
 
 # In light traffic the integral lingers at 1, where rounding alone would decide. So it aims this far below.
 SLACK, EXACT_SLACK = 1e-9, 1e-13
-AGREEMENT = 3e-6  # a tenth of what the counts aim for, since the lattice's error here is erratic
+AGREEMENT = 3e-6  # a tenth of what the counts aim for, and the least stated: the error here is erratic
 ROUNDING_A_POINT = 1e-15  # the renewal sequence gathers a few roundings at each
 POINTS = (2**10, 2**11, 2**12, 2**14, 2**16, 2**18)
 
@@ -42,7 +42,7 @@ def best_threshold(interarrival: Distribution, service: Distribution) -> tuple[T
         POINTS,
         AGREEMENT,
     )
-    return values, error + 10 * SLACK
+    return values, 2 * error + AGREEMENT
 
 
 def _span(interarrival: Distribution, service: Distribution, span: float) -> float:

@@ -4,7 +4,7 @@ import numpy as np
 
 from solvers.models.admission.counts import Counts, differences, with_rest
 from solvers.numerics.arrays import Array, floats, thinned
-from solvers.numerics.convergence import NEGLIGIBLE
+from solvers.numerics.convergence import NEGLIGIBLE, mismatch
 from solvers.numerics.piecewise import lobatto_rule
 
 
@@ -34,7 +34,9 @@ class Walk:
         self._ended, self._going = ended, going = self._laws @ done + left, self._laws @ running
         cliques = with_rest(np.concatenate([[0.0], ended[:, 0], going[-1:, 0]]), length)
         conflicts = differences(ended[:, 1], going[:, 1], length)
-        self.counts = Counts(cliques, theta, 2 * weighted - theta - theta**2, conflicts, eta)
+        self.counts = Counts(
+            cliques, theta, 2 * weighted - theta - theta**2, conflicts, eta, mismatch(cliques.sum(), 1.0)
+        )
 
     def errors(self) -> Array:
         """Each panel's largest share of the relative error of any count.

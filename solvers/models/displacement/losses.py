@@ -22,8 +22,9 @@ class Losses:
     oldest: Loss | None
     least_remaining: Loss
     conditional: Loss
-    busy: Array
-    remaining: Array
+    busy: Array | None
+    remaining: Array | None
+    residual: float
     states: int = 0  # of the chain that was followed, if any
 
 

@@ -9,6 +9,7 @@ from solvers.models.displacement.losses import Loss, Losses, oldest_of_exponenti
 from solvers.numerics import poisson
 from solvers.numerics.arrays import Array, floats
 from solvers.numerics.bisection import least
+from solvers.numerics.convergence import mismatch
 from solvers.numerics.piecewise import Piecewise
 from solvers.numerics.quadrature import geometric, unit_rule, with_kinks
 
@@ -57,13 +58,17 @@ class PoissonDisplacement:
         service, servers, times, load = self._service, self._servers, self._times, self._load
         lost, tails = self._least_remaining(order)
         odds = poisson.log_tails(float(servers), load)[0]
-        oldest = oldest_of_exponentials(odds, service.sf(times)) if service.is_exponential else None
+        least = Loss((self._kept(servers - 1) + tails[0]) / load, lost, tails[np.searchsorted(self._edges, times)])
+        oldest, all_busy = None, None
+        if service.is_exponential:
+            oldest = oldest_of_exponentials(odds, service.sf(times))
+            all_busy = oldest.lost
+        elif servers == 1:  # there is only one to push out
+            oldest, all_busy = least, float(tails[0])
         return Losses(
-            all_busy=oldest.lost if oldest else None,
+            all_busy=all_busy,
             oldest=oldest,
-            least_remaining=Loss(
-                (self._kept(servers - 1) + tails[0]) / load, lost, tails[np.searchsorted(self._edges, times)]
-            ),
+            least_remaining=least,
             conditional=Loss(
                 self._kept(servers) / load,
                 math.exp(poisson.log_tails(float(servers), load)[2]) / load,
@@ -71,6 +76,7 @@ class PoissonDisplacement:
             ),
             busy=np.exp(poisson.log_mixed_pmf(floats([load]), np.zeros(1), pmf_length)),
             remaining=self._at_least(rank, times),
+            residual=mismatch(least.efficiency + least.lost, 1.0),  # each has an integral of its own
         )
 
     def _least_remaining(self, order: int) -> tuple[float, Array]:

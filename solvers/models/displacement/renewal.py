@@ -12,6 +12,7 @@ from solvers.distributions.thinning import step_down, thinning_row
 from solvers.models.displacement.losses import Loss, Losses, oldest_of_exponentials
 from solvers.models.multi_server.takacs import log_binomial_moments, log_loss_odds
 from solvers.numerics.arrays import Array, floats, log, padded, tail_sums
+from solvers.numerics.convergence import mismatch
 from solvers.numerics.jit import kernel
 
 MOST_STATES = 30_000
@@ -39,6 +40,7 @@ def renewal_displacement(
         ),
         busy=padded(busy, pmf_length),
         remaining=_at_least(busy, rank, rate * times),
+        residual=mismatch(busy @ count, math.exp(moments[1])),  # E N is C_1, which owes nothing to the matrix
         states=top,
     )
 

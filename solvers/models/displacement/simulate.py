@@ -1,5 +1,6 @@
 """The three displacement rules and the unlimited system, on the same arrivals."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -8,7 +9,8 @@ from solvers.core.checks import checked_times
 from solvers.distributions import Distribution
 from solvers.numerics.arrays import Array, Integers
 from solvers.numerics.jit import exact_kernel
-from solvers.simulation.base import Plan, Streams, Tallies
+from solvers.simulation.base import Streams, Tallies
+from solvers.simulation.blind_spots import BlindSpot, unseen
 from solvers.simulation.estimates import Estimated, Estimates, Estimator
 from solvers.simulation.kernels import (
     SMALL,
@@ -20,6 +22,8 @@ from solvers.simulation.kernels import (
     replace_least,
     swap_least,
 )
+from solvers.simulation.plan import Plan
+from solvers.simulation.steady import services_under_way
 from solvers.simulation.stream import StreamSimulator
 
 RULES = ("oldest", "least_remaining", "conditional")
@@ -51,8 +55,7 @@ class DisplacementSimulator(StreamSimulator):
         tie, unit = self.tie, self.service.mean
         oldest = _oldest if self._servers > SMALL // 2 else _oldest_of_few
 
-        def advance(count: int) -> None:
-            gaps, services = self.draw(streams, count)
+        def serve(gaps: Array, services: Array) -> None:
             now, restarts = _clock(gaps, 1024 * unit)
             losses = [
                 oldest(now, restarts, services, heaps[0], links, used[0], tie),
@@ -67,10 +70,19 @@ class DisplacementSimulator(StreamSimulator):
             for rule, lost in zip(RULES, losses, strict=True):
                 self._tail.add(lost, tallies[rule])
             _unlimited(now, restarts, services, heaps[4], used[4], tie, tallies["busy"])
-            tallies["totals"][:] += np.array([count, services.sum(), np.count_nonzero(losses[0] > 0)])
+            tallies["totals"][:] += np.array([len(gaps), services.sum(), np.count_nonzero(losses[0] > 0)])
             tallies["lost"][:] += [lost.sum() for lost in losses]
 
-        return advance
+        if self.starts_steady(math.inf):  # those still in an unlimited system arrive again, as they once did
+            ages, left = services_under_way(streams[2], self.interarrival, self.service, streams[2].poisson(self.load))
+            by_age = np.argsort(-ages)
+            serve(-np.diff(ages[by_age], prepend=ages.max(initial=0.0)), (ages + left)[by_age])
+        return lambda count: serve(*self.draw(streams, count))
+
+    def blind_spot(self, customers: float) -> BlindSpot:
+        """A long service holds a server under the last two rules, and is nearly all lost under `oldest`."""
+        spot = self.queue_blind_spot(customers, self._servers, self._servers - self.load, 0, math.inf)
+        return BlindSpot(spot.relative, spot.share + unseen(self.service, customers).mean / self.service.mean)
 
     def estimates(self, tallies: Tallies, estimator: Estimator) -> Estimates:
         arrivals, desired, full = tallies.each("totals")

@@ -11,11 +11,12 @@ from solvers.core.results import Notices, Point, Solution, curve, probabilities,
 from solvers.distributions import Distribution
 from solvers.distributions.traffic import MOST_POISSON_SERVERS, offered_load, require_servers
 from solvers.models.displacement.losses import Loss
+from solvers.models.displacement.one_place import MOST_LOAD, one_place
 from solvers.models.displacement.poisson import PoissonDisplacement
 from solvers.models.displacement.renewal import renewal_displacement
 from solvers.models.multi_server.takacs import MOST_SERVERS
 from solvers.numerics.arrays import EPSILON
-from solvers.numerics.convergence import ORDERS, accuracy, refine
+from solvers.numerics.convergence import ORDERS, ROUGH_TARGET, USUAL_TARGET, accuracy, refine
 
 Value = TypeVar("Value")
 
@@ -33,8 +34,8 @@ class Displacement(Solution):
     efficiency: ByRule[float]
     lost_work_fraction: ByRule[float]
     lost_service_tail: ByRule[list[Point]]
-    unlimited_busy_pmf: list[float]
-    remaining_service_tail: list[Point]
+    unlimited_busy_pmf: list[float] | None
+    remaining_service_tail: list[Point] | None
 
 
 def solve_displacement(
@@ -46,12 +47,13 @@ def solve_displacement(
     rank: int | None = None,
     pmf_length: int = 256,
 ) -> Displacement:
-    """GI/M/m/0 under three displacement rules, and M/G/m/0 under the two that look at remaining work.
+    """GI/M/m/0 and GI/G/1/0 under three displacement rules, and M/G/m/0 under the two that look at remaining work.
 
     With N the number busy before an arrival in the unlimited system, `conditional` loses the share
     E[(N − m + 1)⁺ / (N + 1)] of the work, `least_remaining` the like mean over the survivors of one gap, and
     `oldest` Takács's loss probability. The source's alternating sums fail in doubles near 20 servers, so the
-    law of N comes from a recursion in positive terms.
+    law of N comes from a recursion in positive terms. One server keeps E min(X, Y) of a service Y under the first
+    two rules; `conditional` loses ∫ B̄(x) (1 − E Π B(x + S_i)) dx, over the earlier arrival times S_i.
 
     Source: Shanbhag, On congestion systems with negative exponential desired service time distributions (1966).
 
@@ -87,6 +89,7 @@ def solve_displacement(
     )
     servers = require_servers(servers, most)
     rank = servers if rank is None else require_servers(rank, most, "rank")
+    target = USUAL_TARGET
     if interarrival.is_exponential:
         method, model = "Poisson counts", PoissonDisplacement(service, 1 / interarrival.mean, servers, at)
         values, error = refine(lambda order: model.values(rank, pmf_length, order), ORDERS[:3])
@@ -97,9 +100,14 @@ def solve_displacement(
             lambda order: renewal_displacement(interarrival, rate, servers, rank, at, pmf_length, order), ORDERS[:3]
         )
         terms = 8 * max(values.states, servers)
+    elif servers == 1:
+        offered_load(interarrival, service, MOST_LOAD)
+        attempt = one_place(interarrival, service, rank, at)
+        method, values, error, terms, target = attempt.method, attempt.values, attempt.error, 0, ROUGH_TARGET
     else:
         raise NoExactMethod(
-            "Displacement is solved exactly if interarrival or service is exponential.", remedy=Remedy.SIMULATE
+            "With several servers, displacement is solved exactly if interarrival or service is exponential.",
+            remedy=Remedy.SIMULATE,
         )
     notices = Notices()
     if values.all_busy is None:
@@ -109,7 +117,13 @@ def solve_displacement(
             "lost_work_fraction.oldest",
             "lost_service_tail.oldest",
         ):
-            notices.unavailable(field, "the rule oldest needs exponential service", Remedy.SIMULATE)
+            notices.unavailable(field, "the rule oldest needs exponential service or one server", Remedy.SIMULATE)
+
+    for field, found in (("unlimited_busy_pmf", values.busy), ("remaining_service_tail", values.remaining)):
+        if found is None:
+            notices.unavailable(
+                field, "beyond the longest remaining service, it needs an exponential law", Remedy.SIMULATE
+            )
 
     def by_rule(read: Callable[[Loss], Value]) -> ByRule[Value]:
         return ByRule(
@@ -122,8 +136,8 @@ def solve_displacement(
         efficiency=by_rule(lambda loss: probability(loss.efficiency)),
         lost_work_fraction=by_rule(lambda loss: probability(loss.lost)),
         lost_service_tail=by_rule(lambda loss: curve(at, loss.tail)),
-        unlimited_busy_pmf=probabilities(values.busy),
-        remaining_service_tail=curve(at, values.remaining),
-        accuracy=accuracy(method, error + 16 * EPSILON * terms, notices),
+        unlimited_busy_pmf=None if values.busy is None else probabilities(values.busy),
+        remaining_service_tail=None if values.remaining is None else curve(at, values.remaining),
+        accuracy=accuracy(method, error + 16 * EPSILON * terms, notices, target),
         warnings=notices,
     )

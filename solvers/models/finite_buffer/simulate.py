@@ -5,8 +5,9 @@ import math
 from solvers.distributions import Distribution
 from solvers.models.refusals.rules import Groups
 from solvers.models.refusals.simulate import RefusalsSimulator
-from solvers.simulation.base import Plan, Tallies
+from solvers.simulation.base import Tallies
 from solvers.simulation.estimates import Estimate, Estimates, Estimator
+from solvers.simulation.plan import Plan
 
 
 class FiniteBufferSimulator(RefusalsSimulator):
@@ -26,6 +27,7 @@ class FiniteBufferSimulator(RefusalsSimulator):
     def estimates(self, tallies: Tallies, estimator: Estimator) -> Estimates:
         fields = super().estimates(tallies, estimator)
         _, _, lost, served, busy, elapsed, waiting, area = tallies.each("totals")
+        rate = 1 / self.interarrival.mean
         for name in ("loss_probability", "losses_per_busy_period"):
             fields[f"log10_{name}"] = None
             if isinstance(plain := fields[name], Estimate) and plain.low > 0 and plain.high is not None:
@@ -36,10 +38,10 @@ class FiniteBufferSimulator(RefusalsSimulator):
             "throughput": estimator.amount("throughput", served / elapsed),
             "utilization": estimator.share("utilization", busy / elapsed),
             "wait_probability": estimator.share("wait_probability", waiting / (lost + served)),
-            "mean_number_in_system": estimator.amount("mean_number_in_system", (area + busy) / elapsed),
+            "mean_number_in_system": estimator.amount("mean_number_in_system", (area + busy) / elapsed, per_wait=rate),
             "mean_queue_length": estimator.amount(
-                "mean_queue_length", area / elapsed, self.one_wait / self.interarrival.mean
+                "mean_queue_length", area / elapsed, self.one_wait * rate, per_wait=rate
             ),
-            "mean_wait": estimator.amount("mean_wait", area / served, self.one_wait),
+            "mean_wait": estimator.amount("mean_wait", area / served, self.one_wait, per_wait=1.0),
             "state_probabilities": estimator.shares("state_probabilities", tallies["states"] / elapsed),
         }

@@ -12,7 +12,7 @@ from solvers.distributions import Distribution
 from solvers.distributions.roots import transform_root
 from solvers.distributions.traffic import offered_load, require_poisson
 from solvers.numerics.arrays import EPSILON, Array, log, log_sum
-from solvers.numerics.convergence import ORDERS, accuracy, refine
+from solvers.numerics.convergence import ORDERS, accuracy, mismatch, refine
 from solvers.numerics.jit import kernel
 from solvers.numerics.lattice import solve_renewal
 
@@ -54,6 +54,7 @@ class _BusyPeriod:
     waiting: float
     queue: float
     states: Array
+    residual: float
 
 
 @dataclass(frozen=True)
@@ -157,6 +158,8 @@ def _busy_period(service: Distribution, rate: float, places: int, length: int, o
         waiting=float(states[1:-1].sum()),
         queue=float(states[1:] @ np.arange(places + 1)),
         states=states[:length],
+        # The source's (7): the share of time busy is the load that is admitted.
+        residual=mismatch(states[1:].sum(), rate * service.mean * math.exp(served - total)),
     )
 
 

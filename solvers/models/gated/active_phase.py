@@ -9,11 +9,11 @@ from scipy import sparse
 from solvers.core.errors import NotConverged
 from solvers.distributions import Distribution
 from solvers.numerics import poisson
-from solvers.numerics.arrays import Array, floats, log, thinned
+from solvers.numerics.arrays import Array, floats, log, tail_sums, thinned
 from solvers.numerics.chains import iterate_chain
 from solvers.numerics.jit import kernel
 from solvers.numerics.piecewise import basis, gauss_fit, locate
-from solvers.numerics.quadrature import compress, edges_between, panel_rule
+from solvers.numerics.quadrature import compress, edges_between, geometric, panel_rule, with_kinks
 
 DEEPEST = 680.0  # in −log B̄: near the end of the doubles
 SOLVE_NOISE = 1e-13  # of a linear solve of a few hundred unknowns
@@ -63,7 +63,21 @@ class ActivePhase:
             x, weights = np.append(x, nodes.x), np.append(weights, nodes.weights)
             spans = np.append(spans, np.zeros(len(nodes.x)))
         by_size = np.argsort(x)
-        return Grid(x[by_size], weights[by_size] / weights.sum(), service.sf(x[by_size]), spans[by_size], end)
+        x, weights, spans = x[by_size], weights[by_size], spans[by_size]
+        tails = service.sf(x)
+        if service.has_density:
+            # A node outside the panels stands for a whole range of the law, which may be most of it, as an atom does.
+            below, above = x <= base[0], x > end
+            spans = np.where(below | above, weights, spans)
+            tails[below] = tail_sums(np.append(weights[below], service.sf(base[0])))[1:]
+            tails[above] = tail_sums(np.append(weights[above], 0.0))[1:]
+        return Grid(x, weights / weights.sum(), tails, spans, end)
+
+    def time_edges(self, grid: Grid, order: int) -> tuple[Array, int]:
+        """Panels from 0 to the end of the grid, on which the phase's tail is smooth, and the order for them."""
+        edges = self._edges(self._marks, grid.end) if self.service.has_density else floats([grid.end])
+        start = geometric(1e-4 * edges[0], edges[0], 1.5) if self.service.has_density else edges
+        return with_kinks(edges_between(0.0, grid.end, start, edges), self.service.kinks, order)
 
     def _edges(self, marks: Array, end: float) -> Array:
         """The base panels, cut at the marks only where they span too much of the tail."""
@@ -108,7 +122,7 @@ def _successor(weights: Array, tails: Array, spans: Array, mean: float, chances:
         none_longer = 0.0 if longer > 700 else math.exp(-longer) if longer > 1e-8 else 1 - longer
         chances[i] = among * none_longer + idle * weights[i]
         total += chances[i]
-    if total < 1e-3:  # the successor lies beyond the grid
+    if total < 1e-3:  # the successor falls between two nodes far out
         chances[-1] += 1.0
         total += 1.0
     for i in range(len(weights)):

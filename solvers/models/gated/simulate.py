@@ -13,7 +13,7 @@ class GatedSimulator(StageSimulator):
     synchronized = False
 
     def estimates(self, tallies: Tallies, estimator: Estimator) -> Estimates:
-        stages, customers, _, waited = tallies.each("totals")
+        stages, *_, arrivals = tallies.each("totals")
         moments = tallies.each("moments") / stages
         listed = [
             self._moment(estimator, f"active_phase_moments.{k}", k + 1, moments[k] * self.service.mean ** (k + 1))
@@ -40,5 +40,6 @@ class GatedSimulator(StageSimulator):
             "active_phase_moments": listed,
             "active_phase_tail": estimator.curve("active_phase_tail", self._times, tail),
             "active_phase_density": density,
-            "mean_wait": self._moment(estimator, "mean_wait", 2, waited / customers),
+            "wait_tail": estimator.curve("wait_tail", self._times, self._late.above(tallies["late"]) / arrivals),
+            "wait_quantiles": self._histogram.quantiles("wait_quantiles", tallies["bins"], estimator),
         }

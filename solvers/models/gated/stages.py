@@ -5,13 +5,16 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from solvers.core.checks import checked_times
+from solvers.core.checks import checked_levels, checked_times
 from solvers.distributions import Distribution
 from solvers.numerics.arrays import Array, log, log_sum
 from solvers.numerics.jit import exact_kernel
-from solvers.simulation.base import Plan, Streams, Tallies, warn_of_infinite_variance
+from solvers.simulation.base import Streams, Tallies, warn_of_infinite_variance
+from solvers.simulation.blind_spots import BlindSpot, unseen
 from solvers.simulation.estimates import Estimate, Estimates, Estimator
 from solvers.simulation.kernels import Exceedances
+from solvers.simulation.plan import Plan
+from solvers.simulation.quantiles import Histogram
 from solvers.simulation.stream import StreamSimulator
 
 WINDOW = 0.01  # a density is the mean over this share of its time, or less for a narrow law, on either side
@@ -31,13 +34,17 @@ class StageSimulator(StreamSimulator):
         method: str = "auto",
         truncation: int | None = None,
         pmf_length: int = 256,
+        quantiles: Sequence[float] = (),
     ) -> None:
         super().__init__(interarrival, service, simulation)
         self._times = at = checked_times(times)
         reach = WINDOW * np.minimum(np.where(at > 0, at, service.mean), 2 * math.sqrt(service.variance))
         self._window = np.clip([at - reach, at + reach], service.low, service.high)
         self._tail = Exceedances(np.append(at, self._window), self.tie)
-        self.sizes = {"totals": 4, "moments": 4, "sizes": pmf_length, "tail": self._tail.size}
+        self._late = Exceedances(at, self.tie)
+        self._histogram = Histogram(checked_levels(quantiles), service.mean, jumps=self.tie > 0)
+        self.sizes = {"totals": 5, "moments": 4, "sizes": pmf_length, "tail": self._tail.size}
+        self.sizes |= {"late": self._late.size, "bins": self._histogram.size}
         self.memory = 1 + self.load
         for _ in range(4):  # a stage holds the arrivals during the longest service of the last one
             self.memory = min(1 + self.load + 2 * float(service.isf(1 / (1 + self.memory))) / interarrival.mean, 1e15)
@@ -60,8 +67,17 @@ class StageSimulator(StreamSimulator):
                 tallies["sizes"],
             )
             self._tail.add(phases, tallies["tail"])
+            self._late.add(gaps, tallies["late"])
+            self._histogram.add(gaps, tallies["bins"])
+            tallies["totals"][4] += count
 
         return advance
+
+    def blind_spot(self, customers: float) -> BlindSpot:
+        """All who arrive during a long service wait for it."""
+        return BlindSpot(
+            super().blind_spot(customers).relative, unseen(self.service, customers).mean / self.interarrival.mean
+        )
 
     def _moment(self, estimator: Estimator, name: str, power: int, values: Array) -> Estimate | None:
         """The mean of something as heavy-tailed as the service time to this power."""
@@ -81,10 +97,11 @@ class StageSimulator(StreamSimulator):
         return bool(spread > math.log(0.01 * self.plan.customers))
 
     def _stage_estimates(self, tallies: Tallies, estimator: Estimator) -> Estimates:
-        stages, customers, elapsed = tallies.each("totals")[:3]
+        stages, customers, elapsed, waited, _ = tallies.each("totals")
         return {
             "mean_customers_per_stage": estimator.amount("mean_customers_per_stage", customers / stages),
             "mean_stage_length": estimator.amount("mean_stage_length", elapsed / stages),
+            "mean_wait": self._moment(estimator, "mean_wait", 2, waited / customers),
             "customers_pmf": estimator.shares("customers_pmf", tallies["sizes"] / stages),
         }
 
@@ -101,7 +118,10 @@ def _stages(
     moments: Array,
     sizes: Array,
 ) -> Array:
-    """The active phases that start in this block. An arrival at the very instant the gate opens goes through it."""
+    """The active phases that start in this block. An arrival at the very instant the gate opens goes through it.
+
+    Each gap is overwritten with what is left of the stage under way, which is the wait at a gate that opens then.
+    """
     left, waiting, longest, waited = state
     phases, count = np.empty(2 * len(gaps)), 0
     for index in range(len(gaps)):
@@ -111,6 +131,7 @@ def _stages(
             if arriving:
                 waited += waiting * gap
                 left, waiting, longest = left - gap, waiting + 1, max(longest, services[index])
+                gaps[index] = left if left > tie else 0.0
                 if left > tie:
                     continue
             elif synchronized or waiting == 0 or left >= gap - tie:

@@ -16,7 +16,7 @@ from solvers.distributions.traffic import offered_load
 from solvers.models.gated.series import Series, diverges, sum_series, wants_series
 from solvers.numerics.arrays import EPSILON, Array, Integers, floats, padded
 from solvers.numerics.chains import STANDING_STILL, iterate_chain
-from solvers.numerics.convergence import accuracy, refine
+from solvers.numerics.convergence import accuracy, mismatch, refine
 from solvers.numerics.jit import kernel
 
 MOST_LOAD = 200.0
@@ -34,12 +34,14 @@ class GatedSynchronized(Solution):
     factorial_moments: list[float]
     mean_stage_length: float
     series: Series | None
+    mean_wait: float
 
 
 @dataclass(frozen=True)
 class _Sizes:
     pmf: Array
     moments: Array  # factorial
+    residual: float = 0.0
 
 
 def solve_gated_synchronized(
@@ -54,6 +56,7 @@ def solve_gated_synchronized(
 
     The stage sizes form a Markov chain with P(K′ ≤ j | K = i) = (T^j)[i, 0], T the thinning matrix. `auto` finds its
     stationary law, where the source's (31) cancels. `series` solves the truncated system (52) and needs α(μ) < 1/2.
+    By Wald's identity the mean wait at the gate is E X · E K(K − 1) / (2 E K).
 
     Source: Pinotsi and Zazanis, Gated infinite server queues in light traffic, arXiv:2603.20078, section 3.
 
@@ -71,7 +74,7 @@ def solve_gated_synchronized(
     Returns
     -------
     GatedSynchronized
-        The sizes and the mean length of stages.
+        The sizes and the mean length of stages, and the mean wait at the gate.
 
     Examples
     --------
@@ -115,6 +118,7 @@ def solve_gated_synchronized(
         factorial_moments=np.maximum(values.moments, 0.0).tolist(),
         mean_stage_length=float(values.moments[0]) * interarrival.mean,
         series=series,
+        mean_wait=interarrival.mean * max(float(values.moments[1] / values.moments[0]), 0.0) / 2,
         accuracy=accuracy("truncated series" if series else "powers of the thinning matrix", error, notices),
         warnings=notices,
     )
@@ -135,7 +139,9 @@ def _direct(interarrival: Distribution, rate: float, top: int, pmf_length: int, 
     # Each stage forgets all but the logarithm of the last, so this is quick.
     pmf = sizes @ iterate_chain(interpolation.T @ sizes, padded(np.ones(1), len(sources)))
     falling = np.cumprod(np.maximum(counts - np.arange(4.0)[:, None], 0.0), axis=0)
-    return _Sizes(padded(pmf, pmf_length), falling @ pmf)
+    # The matrix's rows are scaled to 1, but their means are known; and nothing scales the pmf.
+    residual = mismatch(rows[-1] @ counts, top * float(interarrival.transform(rate))) + mismatch(pmf.sum(), 1.0)
+    return _Sizes(padded(pmf, pmf_length), falling @ pmf, residual)
 
 
 @kernel

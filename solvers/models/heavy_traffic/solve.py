@@ -39,6 +39,13 @@ class HeavyTraffic(Solution):
     exact_wait_tail: list[Point] | None
 
 
+@dataclass(frozen=True)
+class _Limit:
+    tail: Array
+    quantiles: Array
+    residual: float
+
+
 def solve_heavy_traffic(
     interarrival: Distribution,
     service: Distribution,
@@ -104,11 +111,9 @@ def solve_heavy_traffic(
             notices.unavailable(name, "it belongs to the regime heavy_tail")
     # Δ underflows long before t^a does, so times are carried as logarithms.
     shift = log_contraction - math.log(service.mean)
-    (tails, found), error = refine(
-        lambda order: _limit(power, log(at) + shift, levels, shift, order), ORDERS, AGREEMENT
-    )
-    # Rounding in 1 − ρ and in log Δ, raised to the power 1 / a.
-    error += 16 * EPSILON * (1 / (1 - load) + abs(log_contraction)) / power
+    limit, error = refine(lambda order: _limit(power, log(at) + shift, levels, shift, order), ORDERS, AGREEMENT)
+    # Rounding in 1 − ρ and in log Δ, raised to the power 1 / a, and magnified by the exponent of a small tail.
+    error += 64 * EPSILON * (1 / (1 - load) + abs(log_contraction)) / power
     exact = solve_waiting_time(interarrival, service, times=at.tolist()) if compare else None
     if exact:
         error = max(error, exact.accuracy.relative_error)
@@ -120,8 +125,8 @@ def solve_heavy_traffic(
         tail_index=index if heavy else None,
         tail_constant=constant,
         contraction=notices.in_range("contraction", exp(log_contraction) or math.inf),
-        wait_tail=curve(at, tails),
-        wait_quantiles=notices.quantiles("wait_quantiles", levels, found),
+        wait_tail=curve(at, limit.tail),
+        wait_quantiles=notices.quantiles("wait_quantiles", levels, limit.quantiles),
         series_tail=_series(power, at, shift, series_terms, notices) if heavy else None,
         exact_wait_tail=exact.wait_tail if exact else None,
         accuracy=accuracy("Mittag-Leffler integral" if heavy else "closed form", error, notices, ROUGH_TARGET),
@@ -152,15 +157,16 @@ def _sine(power: float) -> float:
     return math.sin(math.pi * min(power, 1 - power))
 
 
-def _limit(power: float, log_times: Array, levels: Array, shift: float, order: int) -> tuple[Array, Array]:
-    """The tail and the quantiles."""
+def _limit(power: float, log_times: Array, levels: Array, shift: float, order: int) -> _Limit:
+    residual = 0.0
     if power == 1:
         tails, found = np.exp(-np.exp(np.minimum(log_times, 7.0))), log(-np.log1p(-levels))
     else:
-        tails = _kovalenko(power, power * log_times, order)[0]
+        tails, heads = _kovalenko(power, power * log_times, order)
+        residual = float(np.abs(tails + heads - 1).max(initial=0.0))
         found = _kovalenko_quantiles(power, levels, order) / power
     with np.errstate(over="ignore"):
-        return tails, np.exp(found - shift)
+        return _Limit(tails, np.exp(found - shift), residual)
 
 
 def _kovalenko(power: float, log_arguments: Array, order: int) -> tuple[Array, Array]:
@@ -180,7 +186,7 @@ def _kovalenko(power: float, log_arguments: Array, order: int) -> tuple[Array, A
         weights = widths * _sine(power) / (4 * math.pi * power * (np.sinh(u / 2) ** 2 + _sine((1 - power) / 2) ** 2))
         decay = np.exp(np.minimum((u + at) / power, 7.0))
         result[:, row] = np.sum(weights * np.exp(-decay)), np.sum(weights * -np.expm1(-decay))
-    return result[0] / result.sum(axis=0), result[1] / result.sum(axis=0)
+    return result[0], result[1]
 
 
 def _kovalenko_quantiles(power: float, levels: Array, order: int) -> Array:

@@ -9,6 +9,7 @@ from solvers.models.multi_server.erlang import log_free_odds
 from solvers.models.multi_server.shares import Shares
 from solvers.numerics.arrays import EPSILON, Array, floats
 from solvers.numerics.bisection import least
+from solvers.numerics.convergence import mismatch
 from solvers.numerics.lattice import TIE
 from solvers.numerics.quadrature import edges_between, geometric, panel_rule, with_kinks
 
@@ -45,7 +46,11 @@ class Impatient:
         log_total = float(np.logaddexp(log_free, math.log(weights.sum())))
         free, weights = math.exp(log_free - log_total), weights * math.exp(-log_total)
         started = free + np.append(0.0, np.cumsum((weights * patience.sf(x)).sum(axis=1)))
+        # The density's slope is itself times λ P(patience > x) − cμ, and it falls from its start to nothing.
+        start = self._capacity * math.exp(float(self._exponent(floats(0.0))) - log_total)
+        inflow = start + self._arrivals * float(np.sum(weights * patience.sf(x)))
         return Shares(
+            residual=mismatch(inflow, self._capacity * weights.sum()),
             loss=0.0,
             waiting=float(weights.sum()),
             abandon=float(np.sum(weights * patience.cdf(x))),

@@ -1,6 +1,7 @@
 """Any arrivals to exponential servers (Takács)."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 from scipy import special
@@ -16,7 +17,8 @@ from solvers.numerics.arrays import Array, log, log_sum
 
 def renewal_loss(interarrival: Distribution, rate: float, servers: int, times: Array, order: int) -> Shares:
     odds = log_loss_odds(log_binomial_moments(interarrival, rate, servers, order), servers)
-    return no_waiting(float(special.expit(-odds)), float(special.expit(odds)), times)
+    shares = no_waiting(float(special.expit(-odds)), float(special.expit(odds)), times)
+    return replace(shares, residual=interarrival.transform_residual(servers * rate, order))
 
 
 def renewal_delay(
@@ -43,4 +45,5 @@ def renewal_delay(
     moments = log_binomial_moments(interarrival, rate, servers, order)
     terms = (log_binomials(servers) - moments)[1:] - log(ended) + log(np.maximum(factors, 0.0))
     odds = math.log(root.s / capacity) + float(log_sum(terms))
-    return exponential_wait(float(special.expit(-odds)), float(special.expit(odds)), root.s, times)
+    shares = exponential_wait(float(special.expit(-odds)), float(special.expit(odds)), root.s, times)
+    return replace(shares, residual=root.nodes.residual)

@@ -18,6 +18,7 @@ class Shares:
     served: float = 1.0
     mean_wait: float | None
     service_level: Array | None
+    residual: float = 0.0
 
 
 def exponential_wait(waiting: float, free: float, decay: float, times: Array) -> Shares:

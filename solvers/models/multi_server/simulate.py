@@ -11,10 +11,13 @@ from solvers.distributions import Distribution
 from solvers.distributions.traffic import require_stable
 from solvers.numerics.arrays import Array, Integers
 from solvers.numerics.jit import exact_kernel
-from solvers.simulation.base import Plan, Streams, Tallies, warn_of_infinite_variance
+from solvers.simulation.base import Streams, Tallies, warn_of_infinite_variance
+from solvers.simulation.blind_spots import BlindSpot
 from solvers.simulation.estimates import NEVER, Estimates, Estimator
 from solvers.simulation.kernels import Exceedances, expire, grow, push, rebase, swap_least
 from solvers.simulation.memory import queue_memory
+from solvers.simulation.plan import Plan
+from solvers.simulation.steady import busy_servers, services_under_way
 from solvers.simulation.stream import StreamSimulator
 
 
@@ -47,6 +50,14 @@ class MultiServerSimulator(StreamSimulator):
         free, queue = np.empty(self._servers), np.empty(self._places or 0)
         clock, sizes = np.zeros(1), np.zeros(2, dtype=np.int64)
         places = -1 if self._places is None else self._places
+        if self._servers > 1 and self.starts_steady(self._servers):
+            rng = streams[3]
+            sizes[0] = busy = (
+                busy_servers(rng, self.load, self._servers)
+                if places == 0
+                else min(rng.poisson(self.load), self._servers)
+            )
+            free[:busy] = np.sort(services_under_way(rng, self.interarrival, self.service, busy)[1])
         rules = (places, self.tie, self.service.mean)
 
         def advance(count: int) -> None:
@@ -56,6 +67,13 @@ class MultiServerSimulator(StreamSimulator):
             self._late.add(gaps, tallies["late"])
 
         return advance
+
+    def blind_spot(self, customers: float) -> BlindSpot:
+        places, patience = (
+            math.inf if self._places is None else self._places,
+            self._patience.mean if self._patience else math.inf,
+        )
+        return self.queue_blind_spot(customers, self._servers, self._servers - self.load, places, patience)
 
     def _moment_limit(self) -> float:
         """The wait's moments are finite below this order, by Scheller-Wolf and Vesilo's count of spare servers."""
@@ -76,9 +94,12 @@ class MultiServerSimulator(StreamSimulator):
                 means[name] = None
                 estimator.notices.infinite(name, "the service tail is too heavy for the servers to spare")
         elif queues:
-            means["mean_wait"] = estimator.amount("mean_wait", waited / (arrivals - lost), self.one_wait)
+            means["mean_wait"] = estimator.amount("mean_wait", waited / (arrivals - lost), self.one_wait, per_wait=1.0)
             means["mean_queue_length"] = estimator.amount(
-                "mean_queue_length", waited / elapsed, self.one_wait / self.interarrival.mean
+                "mean_queue_length",
+                waited / elapsed,
+                self.one_wait / self.interarrival.mean,
+                per_wait=1 / self.interarrival.mean,
             )
         return means | {
             "loss_probability": NEVER if self._places is None else share("loss_probability", lost / arrivals),

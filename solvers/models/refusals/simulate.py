@@ -10,9 +10,11 @@ from solvers.distributions import Distribution
 from solvers.models.refusals.rules import Balking, Groups, Length, MaxSojourn, MaxWait, Rule, group_size, stable_load
 from solvers.numerics.arrays import Array, Integers, floats
 from solvers.numerics.jit import exact_kernel
-from solvers.simulation.base import BLOCK, Plan, Streams, Tallies
+from solvers.simulation.base import BLOCK, Streams, Tallies
+from solvers.simulation.blind_spots import BlindSpot
 from solvers.simulation.estimates import Estimates, Estimator
 from solvers.simulation.memory import queue_memory
+from solvers.simulation.plan import Plan
 from solvers.simulation.stream import StreamSimulator
 
 MOST_PRESENT = 2**20  # under the rule `length`, which must remember each customer
@@ -36,7 +38,11 @@ class RefusalsSimulator(StreamSimulator):
                 room = rule.capacity.mean / rule.length.mean
             case _:
                 room = rule.limit.mean / service.mean
+        self._room, self._spare = room * self.batch, 1 - load
         self.memory = self.load / self.batch + queue_memory(load, room, self.variability)
+
+    def blind_spot(self, customers: float) -> BlindSpot:
+        return self.queue_blind_spot(customers, 1, self._spare, self._room, math.inf)
 
     def start(self, streams: Streams, tallies: Tallies) -> Callable[[int], None]:
         rule, state, totals = self._rule, np.zeros(3), tallies["totals"]
@@ -91,7 +97,9 @@ class RefusalsSimulator(StreamSimulator):
         per_period = float((customers / periods)[0, 0])
         fields: Estimates = {"loss_probability": estimator.share("loss_probability", totals[LOST] / customers)}
         return fields | {
-            name: estimator.amount(name, totals[slot] / periods, per_period)
+            name: estimator.amount(
+                name, totals[slot] / periods, per_period, per_share=per_period * (slot in (LOST, REFUSED))
+            )
             for name, slot in (
                 ("losses_per_busy_period", LOST),
                 ("refusals_per_busy_period", REFUSED),

@@ -8,6 +8,7 @@ import numpy as np
 from solvers.models.waiting_time.law import FURTHEST, Question, WaitLaw
 from solvers.models.waiting_time.service_tail import Level, main_kinks, service_tail
 from solvers.numerics.arrays import Array
+from solvers.numerics.convergence import mismatch
 from solvers.numerics.piecewise import Piecewise
 from solvers.numerics.quadrature import edges_between
 from solvers.numerics.volterra import Steps
@@ -20,7 +21,9 @@ def poisson_wait(question: Question, load: float, level: Level) -> WaitLaw:
     end = question.ladder_end()
     excess = service_tail(service, end, level).tail_integral(float(service.excess(end)))
     ladder = Steps(excess.scaled(rate), 1 - load, with_sums(main_kinks(service, level.kinks)))
-    return WaitLaw(load, mean, wait_tail(question, ladder, excess, rate, level))
+    return WaitLaw(
+        load, mean, wait_tail(question, ladder, excess, rate, level), level.floor + mismatch(ladder.mass, load)
+    )
 
 
 def with_sums(kinks: Array) -> Array:

@@ -10,6 +10,7 @@ from solvers.core.errors import NotConverged, Remedy
 from solvers.distributions.projection import project
 from solvers.models.waiting_time.law import Question, WaitLaw
 from solvers.numerics.arrays import Array, floats, log, log_sum, padded, tail_sums
+from solvers.numerics.budget import checkpoint
 from solvers.numerics.lattice import TIE, common_step, convolve, renewal_sequence, spread
 from solvers.numerics.piecewise import Piecewise
 from solvers.numerics.quadrature import geometric, panel_rule
@@ -18,6 +19,7 @@ from solvers.numerics.volterra import Steps
 MOST_POINTS = 2**17
 MOST_PAIRS = 2**22
 MOST_ROUNDS = 100
+FAR_TOLERANCE = 1e-7  # of the tail beyond the lattice, at every level alike
 # The change in the ladder's distribution function that ends the iteration: far below the error of a step that
 # approximates, and just above the noise of an FFT where the step is exact.
 SETTLED, EXACT_SETTLED = 1e-9, 1e-13
@@ -73,16 +75,18 @@ class LatticeWait:
             _correlate(deviation, up_tails[1:], count) + slope * self._areas(up_tails, gaps, step)[:count], 0
         )
         defect = slack * slope if tails[0] > 0.5 and self._gaps >= question.interarrival.isf(1e-12) else 1 - tails[0]
+        # Wald's identity gives the defect too, unless gaps were cut short.
+        residual = abs(slack * slope + tails[0] - 1) if self._gaps >= question.interarrival.isf(1e-12) else 0.0
         area = float(tails.sum()) * step
         if self._bounded:
             at = _bounded_tail(rises, tails, defect, stretch)
             whole = self._with_jumps(lambda t: self._read(at, step, t), up_tails, defect, step)
-            return WaitLaw(float(whole(np.zeros(1))[0]), area / defect, whole)
+            return WaitLaw(float(whole(np.zeros(1))[0]), area / defect, whole, residual)
 
         near = padded(convolve(tails, renewal_sequence(rises, count)), count)
         ladder, far_area = self._far_ladder(tails, convolve(deviation + slope, gaps)[:count] - slope, slope, step)
         far = Steps(ladder, defect, np.empty(0)).sum_tail(
-            question.horizon(), question.rarest / 2, question.last_time, 8, 1e-7
+            question.horizon(), question.rarest / 2, question.last_time, 8, FAR_TOLERANCE
         )
 
         def tail(t: Array) -> Array:
@@ -90,7 +94,7 @@ class LatticeWait:
             return np.where(t < 0.9 * self._span, inside, far(t))
 
         mean = (area + far_area) / defect if question.service.tail_index > 2 else None
-        return WaitLaw(float(tail(np.zeros(1))[0]), mean, tail)
+        return WaitLaw(float(tail(np.zeros(1))[0]), mean, tail, residual + FAR_TOLERANCE)
 
     def _with_jumps(
         self, smooth: Callable[[Array], Array], up_tails: Array, idle: float, step: float
@@ -143,6 +147,7 @@ class LatticeWait:
                 len(down),
             )
         for _ in range(MOST_ROUNDS):
+            checkpoint()
             falls = falls / falls.sum()
             slope = 1 / float(falls @ np.arange(len(falls)))
             deviation = renewal_sequence(falls, count) - slope
@@ -188,7 +193,7 @@ class LatticeWait:
         far = Piecewise.fit(tail, geometric(start, end, 0.7), 10, 1e-8)
         area = 0.0
         if service.tail_index > 2:
-            area = slope / step * question.second_excess(start) + float(service.excess(start + x) @ weights)
+            area = slope / step * service.second_excess(start) + float(service.excess(start + x) @ weights)
         rows = np.vstack([np.pad(near.coefficients, ((0, 0), (0, 6))), far.coefficients])
         return Piecewise(np.append(edges, far.edges[1:]), rows), area
 

@@ -20,6 +20,7 @@ class WaitLaw:
     waiting: float  # P(W > 0)
     mean: float | None
     tail: Callable[[Array], Array]
+    residual: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -28,6 +29,7 @@ class Waits:
     mean: float | None
     tail: Array
     quantiles: Array  # in mean services, so that the error estimate does not depend on the unit
+    residual: float
 
 
 @dataclass(frozen=True)
@@ -71,16 +73,6 @@ class Question:
         """How far the ladder's tail is needed. The margin keeps rounding at the horizon inside it."""
         return min(1.25 * self.horizon(), float(self.service.isf(1e-290)))
 
-    def second_excess(self, time: float) -> float:
-        """The integral of E(Y − t)⁺ from `time` on."""
-        service = self.service
-        if not service.sf(time):
-            return 0.0
-        return (
-            max(float(service.tail_moment(2, time) - time * (service.tail_moment(1, time) + service.excess(time))), 0)
-            / 2
-        )
-
     def read(self, law: WaitLaw) -> Waits:
         quantiles = np.zeros(len(self.levels))
         positive = 1 - self.levels < law.waiting * (1 - TIE)
@@ -89,4 +81,10 @@ class Question:
             found = least(lambda t: -law.tail(t), (self.levels[positive] - 1) * (1 + LEVEL_SLACK), high=end)
             quantiles[positive] = np.where(found < end, found, math.inf)
         tail = np.where(self.times > 0, law.tail(self.times), law.waiting) if len(self.times) else floats([])
-        return Waits(waiting=law.waiting, mean=law.mean, tail=tail, quantiles=quantiles / self.service.mean)
+        return Waits(
+            waiting=law.waiting,
+            mean=law.mean,
+            tail=tail,
+            quantiles=quantiles / self.service.mean,
+            residual=law.residual,
+        )

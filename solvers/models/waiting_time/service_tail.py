@@ -17,6 +17,11 @@ class Level:
     tolerance: float
     kinks: int  # how many get a panel edge of their own
 
+    @property
+    def floor(self) -> float:
+        """Panels are split only until they meet the tolerance, so two levels that agree better do so by chance."""
+        return self.tolerance / 2
+
 
 def tail_edges(law: Distribution, end: float, level: Level) -> Array:
     """Panels on which the tail falls by a bounded factor, graded towards zero where it is singular."""

@@ -1,5 +1,6 @@
 """The GI/G/1 queue."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -9,12 +10,17 @@ from solvers.core.results import Notices
 from solvers.distributions import Distribution
 from solvers.distributions.traffic import require_stable
 from solvers.numerics.arrays import Array
+from solvers.numerics.bisection import least
 from solvers.numerics.jit import exact_kernel
-from solvers.simulation.base import BLOCK, Plan, Streams, Tallies, warn_of_infinite_variance
+from solvers.simulation.base import BLOCK, Streams, Tallies, warn_of_infinite_variance
+from solvers.simulation.blind_spots import FEWEST_SEEN, BlindSpot, unseen
 from solvers.simulation.estimates import Estimates, Estimator
 from solvers.simulation.kernels import Exceedances, count_above
+from solvers.simulation.plan import Plan
 from solvers.simulation.quantiles import Histogram
 from solvers.simulation.stream import StreamSimulator
+
+RARE = 0.02  # the share of E Y² in unseen services at which a mean wait starts to miss
 
 
 class WaitingTimeSimulator(StreamSimulator):
@@ -22,7 +28,8 @@ class WaitingTimeSimulator(StreamSimulator):
 
     There the wait is a sum of N residual services, N geometric, and P(W > t) is the mean of
     ρ N F̄(max(M, t − S)), with M and S the largest and the sum of the first N − 1 (Asmussen and Kroese, 2006). With a
-    power tail Lindley's recursion forgets its start too slowly, so those sums replace it altogether.
+    power tail Lindley's recursion forgets its start too slowly, and where rare services carry the mean wait it draws
+    too few of them. Then those sums replace it altogether: a residual service is long far more often.
     """
 
     def __init__(
@@ -38,8 +45,10 @@ class WaitingTimeSimulator(StreamSimulator):
         self._tail = Exceedances(checked_times(times), self.tie)
         self._histogram = Histogram(checked_levels(quantiles), service.mean, jumps=self.tie > 0)
         # Nearer load 1 a single sum would be more work than a block of customers.
-        self._conditional = interarrival.is_exponential and service.decay_rate == 0 and (1 - self.load) * BLOCK > 1
-        self._sums_only = self._conditional and service.tail_index < np.inf
+        sums = interarrival.is_exponential and (1 - self.load) * BLOCK > 1
+        rare = service.tail_index < np.inf or unseen(service, simulation.customers).square > RARE * service.moment(2)
+        self._sums_only = sums and rare
+        self._conditional = sums and (rare or service.decay_rate == 0)
         self.memory = (
             1 / (1 - self.load) if self._sums_only else 1 + self.variability * self.load / (1 - self.load) ** 2
         )
@@ -76,6 +85,14 @@ class WaitingTimeSimulator(StreamSimulator):
     def _residuals(self, rng: np.random.Generator, count: int) -> Array:
         return np.minimum(self.service.sample_by_length(rng, count), 1e250) * rng.random(count)
 
+    def blind_spot(self, customers: float) -> BlindSpot:
+        if not self._sums_only:
+            return self.queue_blind_spot(customers, 1, 1 - self.load, math.inf, math.inf)
+        service = self.service
+        # The residual service has the tail E(Y − t)⁺ / b, and its unseen part is added once a term.
+        cut = float(least(lambda t: -service.excess(t), -FEWEST_SEEN / customers * service.mean))
+        return BlindSpot(wait=self.load / (1 - self.load) * service.second_excess(cut) / service.mean)
+
     def warm_up(self, arrivals: int) -> int:
         return 0 if self._sums_only else super().warm_up(arrivals)
 
@@ -90,13 +107,13 @@ class WaitingTimeSimulator(StreamSimulator):
         tail = tallies["conditional"] / sums if self._conditional else self._tail.above(tallies["tail"]) / customers
         mean = None
         if self.service.tail_index > 2:
-            mean = estimator.amount("mean_wait", waited / customers, self.one_wait)
+            mean = estimator.amount("mean_wait", waited / customers, self.one_wait, per_wait=1.0)
         else:
             estimator.notices.infinite("mean_wait", "the service time has no finite variance")
         return {
             "wait_probability": estimator.share("wait_probability", waiting / customers),
             "mean_wait": mean,
-            "wait_tail": estimator.curve("wait_tail", self._tail.times, tail),
+            "wait_tail": estimator.curve("wait_tail", self._tail.times, tail, blind=not self._conditional),
             "wait_quantiles": self._histogram.quantiles("wait_quantiles", tallies["bins"], estimator),
         }
 

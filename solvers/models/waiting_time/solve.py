@@ -18,6 +18,7 @@ from solvers.models.waiting_time.law import Question, WaitLaw, Waits
 from solvers.models.waiting_time.service_tail import Level
 from solvers.models.waiting_time.wiener_hopf import WienerHopf
 from solvers.numerics.arrays import EPSILON, log
+from solvers.numerics.budget import MOST_SECONDS, time_limit
 from solvers.numerics.convergence import (
     ORDERS,
     ROUGH_TARGET,
@@ -80,7 +81,8 @@ def solve_waiting_time(
     question = Question(interarrival, service, checked_times(times), checked_levels(quantiles))
     rational = interarrival.phases or interarrival.branches or service.is_exponential
     target = USUAL_TARGET if rational else ROUGH_TARGET
-    attempt = _solve(question, load, target)
+    with time_limit(MOST_SECONDS):
+        attempt = _solve(question, load, target)
     values, notices = attempt.values, Notices()
     # The load itself is known only to rounding, and a heavy tail raises 1 − ρ to a high power.
     error = attempt.error + 16 * EPSILON / (1 - load) / min(service.tail_index - 1, interarrival.tail_index - 1, 1.0)
@@ -111,13 +113,15 @@ def _solve(question: Question, load: float, target: float) -> Attempt[Waits]:
     if interarrival.is_exponential:
         return Attempt(
             "Pollaczek–Khinchine renewal equation",
-            *refine(lambda level: question.read(poisson_wait(question, load, level)), POISSON_LEVELS, target / 3),
+            *refine(lambda level: question.read(poisson_wait(question, load, level)), POISSON_LEVELS, 0.6 * target),
         )
 
     def by_panels() -> Attempt[Waits]:
         model = WienerHopf(question)
-        values, error = refine(lambda level: question.read(model.wait(level)), GENERAL_LEVELS, target / 2)
-        return Attempt("Wiener–Hopf on graded panels", values, error + model.residual)
+        with time_limit(0.7 * MOST_SECONDS):  # leaves the lattice a turn
+            values, error = refine(lambda level: question.read(model.wait(level)), GENERAL_LEVELS, target / 4)
+        # With heavy tails the next level gains little, so the gap is not the usual overstatement.
+        return Attempt("Wiener–Hopf on graded panels", values, 3 * error)
 
     def by_lattice() -> Attempt[Waits]:
         model = LatticeWait(question)
@@ -146,4 +150,5 @@ def _exponential_service(question: Question, load: float, order: int) -> Waits:
             mean=math.exp(root.log_z) / root.s,
             tail=np.exp(root.log_z - root.s * question.times),
             quantiles=np.maximum(root.log_z - log(1 - question.levels), 0.0) / (root.s * question.service.mean),
+            residual=root.nodes.residual,
         )

@@ -7,7 +7,6 @@ import math
 
 import numpy as np
 
-from solvers.core.errors import NotConverged, Remedy
 from solvers.models.waiting_time.increments import Increments
 from solvers.models.waiting_time.ladder import wait_tail
 from solvers.models.waiting_time.law import Question, WaitLaw
@@ -29,25 +28,22 @@ class WienerHopf:
     def __init__(self, question: Question) -> None:
         self._question = question
         self._falls: tuple[Piecewise, float] | None = None  # the tail of an idle period, and its mean
-        self._start = working_time()
-        self.residual = 0.0
+        self._imbalance = 0.0  # of the last ladder, against Wald's identity
 
     def wait(self, level: Level) -> WaitLaw:
-        if working_time() > self._start + 2.5 * PATIENCE:
-            raise NotConverged("These tails span too many decades to follow in time.", remedy=Remedy.SIMULATE)
         question, service = self._question, self._question.service
         self._level, self._steps = level, Increments(question, level)
         unsettled = self._iterate()
         ladder = self._ascend(self._steps.far)
-        self.residual += unsettled
         mean = None
         if service.tail_index > 2:
             end, left = self._steps.far, float(service.excess(self._steps.far))
-            beyond = float(ladder.tail(end)) * (question.second_excess(end) / left) if left > 1e-290 else 0.0
+            beyond = float(ladder.tail(end)) * (service.second_excess(end) / left) if left > 1e-290 else 0.0
             mean = (float(ladder.tail.areas.sum()) + beyond) / ladder.defect
         excess = self._steps.service_tail.tail_integral(float(service.excess(self._steps.end)))
         jump = math.exp(question.interarrival.log_density(0.0))
-        return WaitLaw(ladder.mass, mean, wait_tail(question, ladder, excess, jump, level))
+        residual = level.floor + unsettled + self._imbalance
+        return WaitLaw(ladder.mass, mean, wait_tail(question, ladder, excess, jump, level), residual)
 
     def _iterate(self) -> float:
         """Returns the change still to come, taking the changes to shrink geometrically. It joins the error."""
@@ -81,7 +77,7 @@ class WienerHopf:
         beyond = slope * float(question.service.excess(steps.end))
         tail = self._renewed(density, steps.longer, end, steps.up_kinks, beyond)
         mass, defect = float(tail(0.0)), question.slack / idle_mean
-        self.residual = abs(mass + defect - 1)
+        self._imbalance = abs(mass + defect - 1)
         if defect > 0.5 > mass:
             return Steps(tail, 1 - mass, steps.up_kinks)
         # Near load 1, one minus the mass has lost the digits that Wald's identity keeps.

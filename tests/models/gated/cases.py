@@ -3,13 +3,13 @@ import numpy as np
 from solvers.distributions import Gamma
 from tests.support.laws import FINITE_VARIANCE, POISSON
 
-TYPICAL = dict(interarrival=POISSON, service=Gamma(2, 2), times=[2], pmf_length=6)
-OTHERS = [dict(interarrival=POISSON, service=law(1.5), times=[1]) for law in FINITE_VARIANCE]
+TYPICAL = dict(interarrival=POISSON, service=Gamma(2, 2), times=[2], quantiles=[0.9], pmf_length=6)
+OTHERS = [dict(interarrival=POISSON, service=law(1.5), times=[1], quantiles=[0.5]) for law in FINITE_VARIANCE]
 
 
 def random_request(draw):
     load = draw.load(1e4)
-    return draw.stream(load, "exponential") | {"times": draw.times(load)}
+    return draw.stream(load, "exponential") | {"times": draw.times(load), "quantiles": [0.6, 0.999]}
 
 
 def identities(request, result):

@@ -1,7 +1,7 @@
 from solvers import solve_waiting_time
 from solvers.distributions import Pareto
 from solvers.models.waiting_time.simulate import WaitingTimeSimulator
-from solvers.simulation.base import Plan
+from solvers.simulation.plan import Plan
 from tests.support.laws import POISSON
 from tests.support.simulation import covers
 

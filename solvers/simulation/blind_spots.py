@@ -1,0 +1,36 @@
+"""What a run cannot see: the effect of times so rare and so long that it draws none of them.
+
+Replications that all miss such a time agree with each other, so their spread says nothing of it. The law does.
+"""
+
+import math
+from dataclasses import dataclass
+
+from solvers.distributions import Distribution
+
+FEWEST_SEEN = 3.0  # a tail with fewer expected draws than this is as good as unseen
+
+
+@dataclass(frozen=True)
+class BlindSpot:
+    """Rough bounds on the error of any result against itself, of any share of arrivals, and of a mean wait."""
+
+    relative: float = 0.0
+    share: float = 0.0
+    wait: float = 0.0
+
+
+@dataclass(frozen=True)
+class Unseen:
+    """By how much cutting a law at its longest likely draw lowers its mean and its second moment."""
+
+    mean: float
+    square: float
+
+
+def unseen(law: Distribution, draws: float, longest: float = math.inf) -> Unseen:
+    """`longest` is the most that a replication has the time to play out."""
+    cut = min(float(law.isf(min(FEWEST_SEEN / draws, 0.5))), longest)
+    if not (tail := float(law.sf(cut))):
+        return Unseen(0.0, 0.0)
+    return Unseen(float(law.excess(cut)), max(float(law.tail_moment(2, cut)) - cut**2 * tail, 0.0))
