@@ -44,6 +44,9 @@ def cases(share: float = 1.0) -> Iterator[Case]:
     yield system("balking", "refusals", poisson, _pareto(1), rule=balking)
     groups = {"type": "groups", "size_pmf": [0, 0.5, 0.5], "capacity": few}
     yield system("groups", "refusals", poisson, _exponential(0.6), rule=groups)
+    timeout = {"type": "max_sojourn", "limit": _mixed(20, samples)}
+    yield system("time-out", "refusals", poisson, _mixed(1, samples), rule=timeout)
+    yield system("one place", "displacement", _pareto(1), _mixed(5, few), servers=1, times=times[::20].tolist())
     horizon = {"customers": samples} | long_pmf
     yield system("admission, M/G", "admission", poisson, _measured(many, samples), **horizon)
     yield system("admission, M/mixture", "admission", poisson, _mixed(many, samples), customers=places)

@@ -6,7 +6,8 @@ import numpy as np
 
 import solvers
 from benchmarks.measure import Row, duration, seconds
-from solvers.distributions import Erlang, Exponential, Gamma, Lognormal, Pareto, Weibull
+from solvers import MaxSojourn, MaxWait
+from solvers.distributions import Deterministic, Erlang, Exponential, Gamma, Lognormal, Pareto, Weibull
 
 POISSON, BURSTY, PARETO = Exponential(1), Lognormal(1, 1.5), Pareto(2.5, 0.8)
 SAMPLES = BURSTY.sample(np.random.default_rng(0), 100_000)
@@ -21,6 +22,26 @@ CASES: list[tuple[str, float, Callable[[], object]]] = [
     ("Gated, M/M, load 10", 0.01, lambda: solvers.solve_gated(POISSON, Exponential(10))),
     ("Gated, M/lognormal, load 10", 0.01, lambda: solvers.solve_gated(POISSON, Lognormal(10, 1))),
     ("Synchronized, lognormal/M, load 2", 0.01, lambda: solvers.solve_gated_synchronized(BURSTY, Exponential(2))),
+    (
+        "Gated wait, M/lognormal, tail and p99",
+        0.02,
+        lambda: solvers.solve_gated(POISSON, Lognormal(3, 1), times=[5], quantiles=[0.99]),
+    ),
+    (
+        "Time-out on the wait, M/lognormal",
+        0.02,
+        lambda: solvers.solve_refusals(POISSON, Lognormal(0.9, 1), MaxWait(Deterministic(5))),
+    ),
+    (
+        "Random time-out on the sojourn, M/gamma",
+        0.02,
+        lambda: solvers.solve_refusals(POISSON, Gamma(2, 0.9), MaxSojourn(Exponential(5))),
+    ),
+    (
+        "Displacement, Erlang/lognormal, 1 server",
+        0.02,
+        lambda: solvers.solve_displacement(Erlang(3, 1), Lognormal(2, 1), 1, times=[1]),
+    ),
     ("Wait, M/Pareto/1, one tail point", 0.005, lambda: solvers.solve_waiting_time(POISSON, PARETO, times=[1e6])),
     (
         "Wait, lognormal/Pareto/1",

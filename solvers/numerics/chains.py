@@ -1,22 +1,32 @@
 """Stationary laws of Markov chains."""
 
+import math
+
 import numpy as np
 
 from solvers.core.errors import NotConverged, Remedy
 from solvers.numerics.arrays import EPSILON, Array
+from solvers.numerics.budget import checkpoint
 
 STANDING_STILL = 1e-11  # in every entry against itself: above the rounding of one step, and below any stated error
-UNDERFLOW = 1e-300
+NOISE = 1e-8  # a change this small that has stopped shrinking is rounding, handed on from larger entries
+UNDERFLOW = 1e-280
 MOST_STEPS = 2_000
 
 
 def iterate_chain(chain: Array, weights: Array) -> Array:
-    """Step a chain whose columns sum to 1 until it stands still. For chains that forget their start quickly."""
+    """Step a chain whose columns sum to 1 until it stands still. For chains that forget their start quickly.
+
+    The states ascend in size. Rare large ones carry the moments and keep their digits; rare small ones need not.
+    """
     sizes = np.abs(chain)  # an interpolated chain has entries of both signs, whose sums keep fewer digits
+    change = math.inf
     for _ in range(MOST_STEPS):
-        previous, weights = weights, chain @ weights
+        checkpoint()
+        previous, weights, before = weights, chain @ weights, change
         weights /= weights.sum()
-        allowed = STANDING_STILL * np.abs(weights) + 16 * EPSILON * (sizes @ np.abs(previous)) + UNDERFLOW
-        if (np.abs(weights - previous) <= allowed).all():
+        floors = np.where(np.arange(len(weights)) < weights.argmax(), EPSILON, UNDERFLOW)
+        change = float(np.max(np.abs(weights - previous) / (sizes @ np.abs(previous) + floors)))
+        if change <= STANDING_STILL or before <= change <= NOISE:
             return weights
     raise NotConverged(f"The chain of stages did not settle in {MOST_STEPS:,} steps.", remedy=Remedy.SIMULATE)

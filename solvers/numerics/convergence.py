@@ -133,12 +133,13 @@ def best_of(methods: Iterable[Callable[[], Attempt[Values]]], tolerance: float) 
     for method in methods:
         try:
             attempts.append(method())
-        except NotConverged:
+        except NotConverged as refusal:
+            failure = refusal
             continue
         if enough(attempts[-1].error):
             break
     if not attempts:
-        raise _unsettled("every method", math.inf)
+        raise failure
     return min(attempts, key=lambda attempt: attempt.error)
 
 

@@ -8,6 +8,8 @@ from solvers.numerics.arrays import Array, floats, tail_sums
 from solvers.numerics.bisection import crossings
 from solvers.numerics.quadrature import panel_rule, unit_rule
 
+FURTHEST = 1e270  # in any time unit, a later time may overflow
+
 
 class TailIntegral:
     """Gauss rules on panels, added from the far end. `beyond` gives it from the last edge on."""
@@ -30,7 +32,8 @@ class TailIntegral:
         return floats(np.where(times > end, self._beyond(times), within) if (times > end).any() else within)
 
     def inverse(self, values: Array) -> Array:
-        """The least time at which it is down to each value."""
-        edges = np.append(self._edges, 1e300)
+        """The least time at which it is down to each value, or infinity past `FURTHEST`."""
+        edges = np.minimum(np.append(self._edges, FURTHEST), FURTHEST)
         places = np.searchsorted(-self.at_edges, -values)
-        return crossings(lambda t: -self(t), -values, edges[np.maximum(places - 1, 0)], edges[places])
+        found = crossings(lambda t: -self(t), -values, edges[np.maximum(places - 1, 0)], edges[places])
+        return np.where(found < FURTHEST, found, np.inf)

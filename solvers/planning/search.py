@@ -1,12 +1,15 @@
 """Searching for the value of one input at which a result meets its targets."""
 
 import math
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 from scipy import optimize
 
 from solvers.core.errors import InvalidInput, LimitExceeded, NotConverged, Refusal, Unstable
+from solvers.numerics.arrays import log
 
 # Past one of these the search cannot go, but what it found before them stands.
 WALLS = (Unstable, LimitExceeded, InvalidInput, NotConverged)
@@ -32,8 +35,9 @@ class Target:
 
     def shortfall(self, found: float) -> float:
         """Positive if the target is missed. Metrics span many decades, so far from the bound it is a logarithm."""
-        missed = (found - self.bound) * (1 if self.at_most else -1) / (abs(self.bound) or 1e-300)
-        return math.asinh(min(max(missed, -1e300), 1e300))
+        missed = (found - self.bound) * (1 if self.at_most else -1)
+        size = log(min(abs(missed), sys.float_info.max)) - math.log(abs(self.bound) or 1e-300)
+        return math.copysign(float(np.logaddexp(0.0, size)), missed)
 
 
 @dataclass(frozen=True)

@@ -129,7 +129,7 @@ class Simulator(ABC):
 
     def blind_spot(self, customers: float) -> BlindSpot:
         """By default a result is off by as much as the means of the laws are."""
-        return BlindSpot(sum(unseen(law, customers / self.batch).mean / law.mean for law in self.laws.values()))
+        return BlindSpot(sum(unseen(law, customers / self.batch).relative for law in self.laws.values()))
 
     def warn_of_heavy_tails(self, notices: Notices) -> None:
         for name, law in self.laws.items():

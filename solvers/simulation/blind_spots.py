@@ -26,11 +26,13 @@ class Unseen:
 
     mean: float
     square: float
+    relative: float  # the first, against the mean that is left
 
 
 def unseen(law: Distribution, draws: float, longest: float = math.inf) -> Unseen:
     """`longest` is the most that a replication has the time to play out."""
     cut = min(float(law.isf(min(FEWEST_SEEN / draws, 0.5))), longest)
     if not (tail := float(law.sf(cut))):
-        return Unseen(0.0, 0.0)
-    return Unseen(float(law.excess(cut)), max(float(law.tail_moment(2, cut)) - cut**2 * tail, 0.0))
+        return Unseen(0.0, 0.0, 0.0)
+    mean, square = float(law.excess(cut)), max(float(law.tail_moment(2, cut)) - cut**2 * tail, 0.0)
+    return Unseen(mean, square, mean / max(float(law.limited_mean(cut)), 1e-30 * law.mean))

@@ -53,6 +53,10 @@ class Histogram:
         share = (min(level, below[-1]) - below[place - 1]) / (below[place] - below[place - 1])
         if self._jumps:  # all of a bin's mass may sit anywhere in it
             share = (side + 1) / 2
+        else:  # so may much of it, where the density is far from that of the bins beside it
+            around = slice(max(place - 1, 1), min(place + 2, BINS))
+            densities = np.diff(below, prepend=0.0)[around] / np.diff(self._edges)[around]
+            share = min(max(share + side * (1 - densities.min() / densities.max()) ** 2, 0.0), 1.0)
         return float(self._edges[place] + share * (self._edges[place + 1] - self._edges[place]))
 
 

@@ -50,8 +50,8 @@ class StreamSimulator(Simulator):
             share = others * away * min(effect, 1.0)
             stuck = long.mean if servers == 1 else share * service.mean / (servers - 1)
             wait = min(wait, places * stuck if stuck else 0.0, share * patience if share else 0.0)
-        gaps = unseen(self.interarrival, customers / self.batch).mean / self.interarrival.mean
-        return BlindSpot(gaps + away * effect, share, wait)
+        gaps = unseen(self.interarrival, customers / self.batch).relative
+        return BlindSpot(gaps + max(away * effect, long.relative), share, wait)
 
     def draw(self, streams: Streams, count: int) -> tuple[Array, Array]:
         return self.interarrival.sample(streams[0], count), self.service.sample(streams[1], count)

@@ -92,7 +92,12 @@ def assert_simulator_agrees(model, body, result):
         agrees = (
             covers(estimate, value, result["accuracy"]["relative_error"] + 1e-9) or 0 == estimate.low <= value < 1e-12
         )
-        assert agrees or doubted(report, path), ("simulated", path, value, estimate)
+        assert agrees or doubted(report, path) or "reduced_accuracy" in explanations(result, path), (
+            "simulated",
+            path,
+            value,
+            estimate,
+        )
 
 
 def solve_finer(model, body):
@@ -122,7 +127,7 @@ def check(model, body):
     assert_within_stated_errors(result, solve(model, in_unit(body, unit)), unit)
     if model.simulator:
         assert_simulator_agrees(model, body, result)
-    reduced = any(each["code"] == "reduced_accuracy" for each in result["warnings"])
+    reduced = any(each["code"] == "reduced_accuracy" and "field" not in each for each in result["warnings"])
     return "reduced_accuracy" if reduced else "ok", seconds
 
 

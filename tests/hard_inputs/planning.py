@@ -18,13 +18,13 @@ from tests.hard_inputs.checks import assert_nulls_explained, solve
 
 
 def random_plan(model, seed):
-    """A body for `/size`, or None if the base has no answer to take a target from."""
-    rng, base = np.random.default_rng(seed), request(model, seed)
+    """A body for `/size`."""
+    rng, base = np.random.default_rng([seed, *model.name.encode()]), request(model, seed)
     base |= {"pmf_length": 3} if "pmf_length" in model.request.model_fields else {}
     try:
         numbers = [row for row in leaves(solve(model, base), longest=2) if not row[0].startswith("accuracy")]
     except Refusal:
-        return None
+        numbers = [("offered_load", 1.0)]
     fields = [path for path, _ in leaves(base, longest=1)] + ["interarrival.rate", "service.mean"] * 2
     metric, value = numbers[rng.integers(len(numbers))]
     bound = [(value or 1) * rng.uniform(0.5, 1.5), value or 0, 0, 1, -1, 1e308][rng.choice(6, p=[0.5] + [0.1] * 5)]
@@ -64,8 +64,7 @@ if __name__ == "__main__":
     for seed in range(int(sys.argv[1]), int(sys.argv[2])):
         for name in sys.argv[3:] or BY_NAME:
             try:
-                body = random_plan(BY_NAME[name], seed)
-                outcomes[body and check_size(BY_NAME[name], body)] += 1
+                outcomes[check_size(BY_NAME[name], random_plan(BY_NAME[name], seed))] += 1
             except Exception as error:
                 print(name, seed, "fault", repr(error)[:200], flush=True)
     print(dict(outcomes))

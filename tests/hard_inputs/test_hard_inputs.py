@@ -6,6 +6,7 @@ import pytest
 from service.catalogue import BY_NAME, MODELS
 from tests.hard_inputs.cases import request
 from tests.hard_inputs.checks import assert_identities, assert_invariants, assert_within_stated_errors, check, solve
+from tests.hard_inputs.planning import check_size, random_plan
 from tests.support.models import cases_of, name_of
 
 FAULTS = json.loads(Path(__file__).with_name("faults.json").read_text())  # requests that once showed one
@@ -26,6 +27,16 @@ def test_a_fault_stays_fixed(case):
 @pytest.mark.parametrize("model", MODELS, ids=name_of)
 def test_the_example_passes_every_check(model):
     assert check(model, model.example)[0] == "ok"
+
+
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("model", MODELS, ids=name_of)
+def test_any_target_is_met_or_refused_and_any_sweep_answered(server, model, seed):
+    plan = random_plan(model, seed)
+    check_size(model, plan)
+    sweep = {"base": plan["base"], "vary": plan["vary"], "values": [0, -1, 1e-300, 0.5, 2, 1e308]}
+    points = server.post(f"/v1/{model.name}/sweep", json=sweep).json()["points"]
+    assert [(point["result"] is None) != (point["error"] is None) for point in points] == [True] * 6
 
 
 def test_the_checks_can_fail():

@@ -20,7 +20,8 @@ def test_reference_case(server, case):
         return
     assert response.status_code == 200, response.text
     result, worst = response.json(), 0.0
-    for path, wanted in case["expect"].items():
+    assert case.get("says", "") in json.dumps(result.get("warnings")).lower()
+    for path, wanted in case.get("expect", {}).items():
         got = lookup(result, path)
         if wanted is None:
             assert got is None, path

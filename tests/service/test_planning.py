@@ -112,3 +112,10 @@ def test_a_sweep_goes_through_the_cache_and_one_bad_point_spares_the_rest(server
 def test_a_sweeps_work_is_bounded(server):
     body = {"base": buffer_request(pmf_length=100_000), "vary": "waiting_places", "values": list(range(1000))}
     refusal(server.post("/v1/finite-buffer/sweep", json=body), "limit_exceeded")
+
+
+def test_released_columns_keep_their_places(server):
+    base = {"interarrival": poisson(1), "service": exponential(1), "times": [1]}
+    body = {"base": base, "vary": "service.mean", "values": [1]}
+    header = server.post("/v1/gated/sweep", json=body, headers={"Accept": "text/csv"}).text.splitlines()[0]
+    assert header.endswith(",mean_wait,warnings,error,detail,wait_tail.0.time,wait_tail.0.probability")

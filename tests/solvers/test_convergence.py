@@ -5,9 +5,11 @@ import numba
 import numpy as np
 import pytest
 
-from solvers import NotConverged
+from solvers import NotConverged, solve_waiting_time
 from solvers.core.results import Notices
+from solvers.distributions import Gamma
 from solvers.numerics import convergence
+from solvers.numerics.budget import checkpoint, time_limit
 from solvers.numerics.chains import iterate_chain
 from solvers.numerics.jit import working_time
 
@@ -51,3 +53,23 @@ def test_compiling_is_not_counted_as_work():
     total, working = time.thread_time(), working_time()
     assert numba.njit(lambda x: np.sort(x)[0])(np.ones(3)) == 1
     assert working_time() - working < (time.thread_time() - total) / 2
+
+
+def test_a_residual_is_added_and_not_compared():
+    @dataclass(frozen=True)
+    class Checked:
+        value: float
+        residual: float
+
+    assert convergence.gap(Checked(1.0, 0.5), Checked(2.0, 0.125)) == 0.625
+
+
+def test_past_its_time_limit_a_solve_states_what_it_has_or_refuses():
+    def compute(level):
+        with time_limit(-1 if level > 3 else 60):
+            checkpoint()
+        return 1 + 10.0**-level
+
+    assert convergence.refine(compute, range(12)) == pytest.approx((1.001, 0.009), rel=0.02)
+    with pytest.raises(NotConverged, match="in time"), time_limit(-1), time_limit(60):
+        solve_waiting_time(Gamma(2, 1), Gamma(2, 0.5))

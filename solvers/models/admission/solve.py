@@ -126,6 +126,11 @@ def solve_admission(
         notices.unavailable("horizon", "give customers to get it")
     if values.horizon is not None and values.horizon[1] and abs(values.horizon[1]) < NEGLIGIBLE:
         notices.negligible("horizon.optimal_variance", NEGLIGIBLE)
+    if best.flat:
+        message = (
+            "Longer limits than threshold serve the same fraction to rounding, so the stated error does not cover it."
+        )
+        notices.add("reduced_accuracy", message, "threshold")
     online = probability(values.online)
     optimal = max(probability(values.optimal), online)
     selective = min(max(best.fraction, online), optimal)

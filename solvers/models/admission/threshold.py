@@ -3,7 +3,7 @@
 With M the renewal function of the arrivals, c is where ∫₀ᶜ B dM reaches 1, and the rule serves 1 / M(c).
 """
 
-from dataclasses import dataclass
+from dataclasses import astuple, dataclass
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from solvers.numerics.lattice import common_step
 # In light traffic the integral lingers at 1, where rounding alone would decide. So it aims this far below.
 SLACK, EXACT_SLACK = 1e-9, 1e-13
 AGREEMENT = 3e-6  # a tenth of what the counts aim for, and the least stated: the error here is erratic
+FLAT = 1e-7  # if the integral gains less over a thousandth of the threshold, SLACK moves that by more than 1e-5
 ROUNDING_A_POINT = 1e-15  # the renewal sequence gathers a few roundings at each
 POINTS = (2**10, 2**11, 2**12, 2**14, 2**16, 2**18)
 
@@ -26,6 +27,7 @@ POINTS = (2**10, 2**11, 2**12, 2**14, 2**16, 2**18)
 class Threshold:
     time: float
     fraction: float  # of arrivals served
+    flat: bool = False  # whether later ones serve the same to rounding, so that the best of them cannot be told
 
 
 def best_threshold(interarrival: Distribution, service: Distribution) -> tuple[Threshold, float]:
@@ -37,12 +39,17 @@ def best_threshold(interarrival: Distribution, service: Distribution) -> tuple[T
     if not interarrival.has_density and (grain := common_step(interarrival.atoms, span / 2**20)):
         arrivals = ArrivalTimes(interarrival, service, grain, int(2 * span / grain) + 3, exact=True)
         return _crossing(arrivals, exact=True), ROUNDING_A_POINT * arrivals.count
-    values, error = refine(
-        lambda count: _crossing(ArrivalTimes(interarrival, service, span / count, count, exact=False)),
-        POINTS,
-        AGREEMENT,
+
+    def crossing(count: int) -> Threshold:
+        return _crossing(ArrivalTimes(interarrival, service, span / count, count, exact=False))
+
+    if (coarse := crossing(POINTS[0])).flat:
+        fraction, error = refine(lambda count: crossing(count).fraction, POINTS, AGREEMENT)
+        return Threshold(coarse.time, fraction, flat=True), 2 * error + AGREEMENT
+    (time, fraction), error = refine(
+        lambda count: astuple(coarse if count == POINTS[0] else crossing(count))[:2], POINTS, AGREEMENT
     )
-    return values, 2 * error + AGREEMENT
+    return Threshold(time, fraction), 2 * error + AGREEMENT
 
 
 def _span(interarrival: Distribution, service: Distribution, span: float) -> float:
@@ -70,4 +77,7 @@ def _crossing(arrivals: ArrivalTimes, exact: bool = False) -> Threshold:
     if not exact and by_time[at] >= len(measure.times):  # a lattice mass stands for the cell around it
         threshold = max(threshold + (share - 0.5) * arrivals.step, 0.25 * arrivals.step)
     served = 1 / max(float(masses[:at].sum()) + share * masses[at], 1.0)
-    return Threshold(threshold, float(served))
+    later = min(int(np.searchsorted(total, 1 + (EXACT_SLACK if exact else FLAT))), len(total) - 1)
+    return Threshold(
+        threshold, float(served), flat=bool(times[by_time[later]] > 1.001 * threshold + 2 * arrivals.step * (not exact))
+    )

@@ -151,6 +151,7 @@ def _step(weights: Array, tails: Array, spans: Array, means: Array, shares: Arra
 
 def _fixed_point(chain: Array) -> Array:
     """The stationary vector of a chain whose columns sum to 1, with relative accuracy in its far tail."""
+    chain[np.abs(chain) < 1e-290] = 0.0  # subnormal numbers are slow
     system = np.eye(len(chain)) - chain + 1 / len(chain)
     weights = floats(np.linalg.solve(system, np.full(len(chain), 1 / len(chain))))
     # The solve leaves absolute noise, which a heavy tail's moments would magnify. Each step of the chain

@@ -16,6 +16,7 @@ from solvers.models.gated.active_phase import ActivePhase, Grid
 from solvers.models.gated.series import Series, diverges, sum_series, wants_series
 from solvers.numerics import poisson
 from solvers.numerics.arrays import Array, floats, log, thinned
+from solvers.numerics.budget import MOST_SECONDS, time_limit
 from solvers.numerics.chains import STANDING_STILL
 from solvers.numerics.convergence import USUAL_TARGET, accuracy, mismatch, refine
 from solvers.numerics.legendre import LANES
@@ -56,7 +57,7 @@ class _Stages:
     customers: float
     pmf: Array
     tail: Array
-    ratio: Array  # of the active phase's density to the service's
+    density: Array  # times `_density_unit`; 0 where there is none
     wait_tail: Array
     wait_quantiles: Array  # in mean services
     residual: float
@@ -123,7 +124,8 @@ def solve_gated(
     if by_series and rate >= service.decay_rate * (1 - 1e-14):
         raise diverges("it needs E exp(λY) finite, and this service tail is too long for this arrival rate")
     question = _Question(model := ActivePhase(service, rate, pmf_length), at, checked_levels(quantiles), pmf_length)
-    values, error = refine(lambda order: _direct(question, order), model.orders(), USUAL_TARGET)
+    with time_limit(MOST_SECONDS):
+        values, error = refine(lambda order: _direct(question, order), model.orders(), USUAL_TARGET)
     if by_series:
         values, distance, series = sum_series(
             lambda size: _coefficients(service, rate, size),
@@ -145,7 +147,7 @@ def solve_gated(
         offered_load=load,
         mean_active_phase=values.mean,
         active_phase_moments=[moment(f"active_phase_moments.{k}", k + 1, value) for k, value in enumerate(moments)],
-        active_phase_density=_density(service, at, values.ratio, notices),
+        active_phase_density=_density(service, at, values.density, notices),
         active_phase_tail=curve(at, values.tail),
         mean_stage_length=values.customers / rate,
         mean_customers_per_stage=values.customers,
@@ -153,23 +155,34 @@ def solve_gated(
         mean_wait=moment("mean_wait", 2, moments[1] and rate * moments[1] / (2 * values.customers)),
         series=series,
         wait_tail=curve(at, values.wait_tail),
-        wait_quantiles=notices.quantiles("wait_quantiles", question.levels, values.wait_quantiles * service.mean),
+        wait_quantiles=notices.quantiles(
+            "wait_quantiles", question.levels, (time * service.mean for time in values.wait_quantiles.tolist())
+        ),
         accuracy=accuracy("truncated series" if series else "Nyström quadrature", error + ERROR_FLOOR, notices),
         warnings=notices,
     )
 
 
-def _density(service: Distribution, times: Array, ratios: Array, notices: Notices) -> list[Density] | None:
+def _own_density(service: Distribution, times: Array) -> Array:
+    with np.errstate(over="ignore"):
+        return np.zeros(len(times)) if len(service.atoms) else np.exp(service.log_density(times))
+
+
+def _density_unit(service: Distribution) -> float:
+    """A density is left out of the error only if it is negligible both as it stands and per mean service."""
+    return max(service.mean, 1.0)
+
+
+def _density(service: Distribution, times: Array, scaled: Array, notices: Notices) -> list[Density] | None:
     if len(service.atoms) and len(times):
         notices.unavailable("active_phase_density", "the service law has atoms, so there is no density")
         return None
-    with np.errstate(over="ignore"):
-        own = np.exp(service.log_density(times))
+    own = _own_density(service, times)
     for index in np.flatnonzero(np.isinf(own)):
         notices.infinite(f"active_phase_density.{index}.density", "the service density is unbounded there")
     return [
-        Density(time, None if math.isinf(value) else value * max(ratio, 0.0))
-        for time, value, ratio in zip(times.tolist(), own.tolist(), ratios.tolist(), strict=True)
+        Density(time, None if math.isinf(value) else max(density, 0.0) / _density_unit(service))
+        for time, value, density in zip(times.tolist(), own.tolist(), scaled.tolist(), strict=True)
     ]
 
 
@@ -225,14 +238,14 @@ def _summary(
     mean = moment(1)
     customers = model.rate * mean + float(np.exp(-model.rate * grid.x) @ chances)
     excess = TailIntegral(tail, *model.time_edges(grid, order), lambda t: service.excess(t) * factor(service.sf(t)))
-    stage = customers / model.rate
+    stage, own = customers / model.rate, _own_density(service, times)
     return _Stages(
         mean=mean,
         higher_moments=tuple(moment(power) if power < service.tail_index else None for power in (2, 3, 4)),
         customers=customers,
         pmf=np.concatenate([[0.0, arrivals[0] + arrivals[1]], arrivals[2:]])[:pmf_length],
         tail=tail(times),
-        ratio=ratio(service.sf(times)),
+        density=np.where(np.isinf(own), 0.0, own) * ratio(service.sf(times)) * _density_unit(service),
         wait_tail=excess(times) / stage if len(times) else times,
         wait_quantiles=excess.inverse((1 - levels) * stage) / service.mean if len(levels) else levels,
         # The next phase's mean, from its tail in closed form and with no nodes, must be this one's.

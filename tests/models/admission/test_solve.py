@@ -128,3 +128,18 @@ def test_the_schedule_against_brute_force(seed):
         assert all(sum(tenths[a]) <= tenths[b][0] for a, b in itertools.pairwise(chosen))
     for job in set(range(len(tenths))) - set(schedule.online):
         assert any(tenths[other][0] <= tenths[job][0] < sum(tenths[other]) for other in schedule.online)
+
+
+@pytest.mark.parametrize("mean", [0.7, 3, 25])
+def test_the_threshold_for_constant_gaps_keeps_its_digits(mean):
+    # Accepting services up to c gaps, each accepted one blocks the arrivals that it outlasts.
+    beyond = np.exp(-np.arange(60) / mean)
+    served = [(1 - beyond[c]) / (1 + (beyond[1:c] - beyond[c]).sum()) for c in range(1, 60)]
+    result = solve_admission(Deterministic(1), Exponential(mean))
+    assert result.threshold_fraction == pytest.approx(max(served), rel=result.accuracy.relative_error, abs=0)
+
+
+def test_a_threshold_that_rounding_cannot_place_says_so():
+    result = solve_admission(Uniform(0.75, 1.25), Exponential(0.005))
+    assert result.threshold_fraction == pytest.approx(1)
+    assert ("reduced_accuracy", "threshold") in [(notice.code, notice.field) for notice in result.warnings]

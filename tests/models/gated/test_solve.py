@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -6,7 +7,9 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from solvers import NotConverged, solve_gated
-from solvers.distributions import Deterministic, Empirical, Exponential, Gamma, Lognormal, Pareto
+from solvers.distributions import Deterministic, Empirical, Exponential, Gamma, Lognormal, Mixture, Pareto, Weibull
+from solvers.models.gated.active_phase import ActivePhase
+from solvers.numerics.quadrature import panel_rule
 from tests.support.chains import stationary
 from tests.support.laws import LAWS
 
@@ -90,3 +93,47 @@ def test_the_series_refuses_where_it_would_be_wrong(service, truncation):
 def test_an_unbounded_density_is_null():
     result = solve_gated(Exponential(1), Gamma(0.5, 1), times=[0, 1])
     assert [point.density is None for point in result.active_phase_density] == [True, False]
+
+
+def test_the_wait_with_constant_service_is_uniform():
+    result = solve_gated(Exponential(rate=2), Deterministic(1), times=[0, 0.25, 1, 7], quantiles=[0, 0.05, 0.9])
+    waiting = 2 / (2 + math.exp(-2))
+    assert_allclose([p.probability for p in result.wait_tail], [waiting, 0.75 * waiting, 0, 0], rtol=1e-11)
+    assert_allclose([q.time for q in result.wait_quantiles], [0, 0, 1 - 0.1 / waiting], rtol=1e-11)
+
+
+@pytest.mark.parametrize("name", [name for name in LAWS if LAWS[name](1).tail_index > 2])
+def test_the_wait_tail_adds_up_to_the_mean_and_inverts_the_quantiles(name):
+    system = Exponential(rate=3), LAWS[name](1)
+    times, widths = (
+        part.ravel() for part in panel_rule(np.union1d([0, *np.geomspace(1e-3, 1e7, 90)], system[1].kinks), 9)
+    )
+    result = solve_gated(*system, times=times, quantiles=[0.5, 0.9999])
+    assert widths @ [p.probability for p in result.wait_tail] == pytest.approx(result.mean_wait, rel=1e-7)
+    back = solve_gated(*system, times=[q.time for q in result.wait_quantiles])
+    assert_allclose([p.probability for p in back.wait_tail], [0.5, 1e-4], rtol=1e-7)
+
+
+@pytest.mark.parametrize(
+    "service",
+    [Gamma(0.001, 1), Gamma(0.03, 1), Weibull(0.25, 1), Mixture([0.3, 0.7], [Empirical([0, 2]), Gamma(0.02, 1)])],
+)
+def test_an_unbounded_density_against_a_chain_on_slices_of_probability(service):
+    def sliced(count):
+        """Each slice is an atom at its mean, so that no time is too small to hold its share."""
+        tails = np.exp(-(np.linspace(0, 45, count) ** 2) / 45)
+        ends = service.isf(tails) * (tails < 1)
+        tails = np.append(1, service.sf(ends[1:]))
+        kept = np.diff(tails) < 0
+        x = (np.diff(np.append(service.mean, service.tail_moment(1, ends[1:])))[kept] / np.diff(tails)[kept])[:, None]
+        chain = np.diff(np.exp(-0.7 * x * tails) - tails * np.exp(-0.7 * x))[:, kept]
+        return stationary(chain) @ x[:, 0]
+
+    assert solve_gated(Exponential(rate=0.7), service).mean_active_phase == pytest.approx(sliced(3000), rel=5e-4)
+
+
+def test_an_error_that_both_levels_share_is_seen(monkeypatch):
+    grid = ActivePhase.grid
+    monkeypatch.setattr(ActivePhase, "grid", lambda *given: replace(found := grid(*given), tails=found.tails * 0.99))
+    result = solve_gated(Exponential(rate=0.4), Exponential(1))
+    assert 1e-5 < abs(result.mean_active_phase / exponential_active_phase(0.4) - 1) < 2 * result.accuracy.relative_error

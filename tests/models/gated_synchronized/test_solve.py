@@ -16,6 +16,7 @@ def test_synchronized_with_constant_gaps_against_its_chain(load):
     result = solve_gated_synchronized(Deterministic(1), Exponential(load), pmf_length=len(counts) + 1)
     assert_allclose(result.customers_pmf[1:], sizes, rtol=1e-7, atol=1e-14)
     assert result.mean_customers_per_stage == pytest.approx(sizes @ counts, rel=1e-9)
+    assert result.mean_wait == pytest.approx(sizes @ (np.cumsum(counts) - counts) / (sizes @ counts), rel=1e-9)
 
 
 @pytest.mark.parametrize("name", LAWS)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from solvers import Balking, Groups, MaxWait, NoExactMethod, Unstable, solve_finite_buffer, solve_refusals
+from solvers import Balking, Groups, Length, NoExactMethod, Unstable, solve_finite_buffer, solve_refusals
 from solvers.distributions import Deterministic, Exponential, Pareto
 from tests.support.laws import LAWS
 
@@ -75,4 +75,4 @@ def test_what_cannot_be_answered_is_refused():
     with pytest.raises(Unstable, match=r"above 0\.5"):
         solve_refusals(Exponential(rate=2), Exponential(1), Balking([0, 0.5]))
     with pytest.raises(NoExactMethod, match="solved exactly"):
-        solve_refusals(Exponential(1), Exponential(1), MaxWait(Deterministic(3)))
+        solve_refusals(Exponential(1), Exponential(1), Length(Deterministic(1), Deterministic(3)))
