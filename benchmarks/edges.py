@@ -75,6 +75,10 @@ def cases(share: float = 1.0) -> Iterator[Case]:
     patient = {"servers": many, "patience": _mixed(1e4, samples)}
     yield system("M/M/c+G", "multi-server", poisson, _exponential(1.01 * many), **patient, **curve)
     yield system("GI/M/c", "multi-server", _mixed(1, samples), _exponential(0.99 * few), servers=few, **curve)
+    branches = {"type": "hyperexponential", "probabilities": [0.9, 0.1], "means": [300 * share, 3300 * share]}
+    yield system("M/H2/c", "multi-server", poisson, branches, servers=round(620 * share), **curve, **levels)
+    constant = {"type": "deterministic", "mean": many - 10}
+    yield system("M/D/c", "multi-server", poisson, constant, servers=many, **curve, **levels, **long_pmf)
     run = {"simulation": {"customers": 100 * many, "replications": few // 2}}
     yield system("simulated wait", "waiting-time/simulate", poisson, _exponential(0.9), **curve, **run)
     yield system("simulated servers", "multi-server/simulate", poisson, _exponential(0.9 * many), servers=many, **run)

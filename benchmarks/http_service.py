@@ -88,6 +88,20 @@ def _sizing(api: Api) -> Row:
     return Row("Sizing for 990,000 erlangs", duration(taken), "budget 1 s", 1 / taken)
 
 
+def _simulated_sizing(api: Api) -> Row:
+    def size() -> None:
+        laws = {
+            "interarrival": {"type": "exponential", "rate": 50},
+            "service": {"type": "lognormal", "mean": 0.2, "cv": 3},
+        }
+        base = laws | {"servers": 1, "times": [0.2], "fallback": "simulate", "simulation": {"seed": next(SEEDS)}}
+        body = {"base": base, "vary": "servers", "target": {"metric": "service_level.0.probability", "at_least": 0.99}}
+        assert api.call("/v1/multi-server/size", body)[1]["value"] == 16
+
+    taken = seconds(size, 3)
+    return Row("Sizing lognormal servers by simulation", duration(taken), "budget 3 s", 3 / taken)
+
+
 def _memory(api: Api) -> Row:
     for model in MODELS:
         api.call(f"/v1/{model.name}", model.example)
@@ -123,5 +137,7 @@ def _scaling() -> Row:
 
 def rows() -> Iterator[Row]:
     with serving([*SOJOURN, "serve"]) as api:
-        yield from (measure(api) for measure in (_cached, _under_load, _sizing, _memory, _frozen_store))
+        yield from (
+            measure(api) for measure in (_cached, _under_load, _sizing, _simulated_sizing, _memory, _frozen_store)
+        )
     yield _scaling()

@@ -1,16 +1,32 @@
 """Uncached solves against their time budgets."""
 
+import os
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
 import solvers
+from benchmarks.limits import peak_megabytes
 from benchmarks.measure import Row, duration, seconds
 from solvers import MaxSojourn, MaxWait
-from solvers.distributions import Deterministic, Erlang, Exponential, Gamma, Lognormal, Pareto, Weibull
+from solvers.distributions import (
+    Deterministic,
+    Erlang,
+    Exponential,
+    Gamma,
+    Hyperexponential,
+    Lognormal,
+    Pareto,
+    Weibull,
+)
 
 POISSON, BURSTY, PARETO = Exponential(1), Lognormal(1, 1.5), Pareto(2.5, 0.8)
 SAMPLES = BURSTY.sample(np.random.default_rng(0), 100_000)
+
+
+def two_kinds(mean: float) -> Hyperexponential:
+    return Hyperexponential([0.9, 0.1], [0.5 * mean, 5.5 * mean])
+
 
 CASES: list[tuple[str, float, Callable[[], object]]] = [
     ("Admission, M/lognormal, load 10", 0.01, lambda: solvers.solve_admission(POISSON, Lognormal(10, 1.5))),
@@ -48,12 +64,30 @@ CASES: list[tuple[str, float, Callable[[], object]]] = [
         0.2,
         lambda: solvers.solve_waiting_time(BURSTY, PARETO, times=[100], quantiles=[0.99]),
     ),
+    ("M/E3/10, with both p99", 0.03, lambda: solvers.solve_multi_server(POISSON, Erlang(3, 8), 10, quantiles=[0.99])),
+    ("M/H2/50, with both p99", 0.03, lambda: solvers.solve_multi_server(POISSON, two_kinds(45), 50, quantiles=[0.99])),
+    (
+        "Erlang C, a million servers, with a curve",
+        0.001,
+        lambda: solvers.solve_multi_server(POISSON, Exponential(999_000), 10**6, times=[1]),
+    ),
     ("Erlang C, 10,000 servers", 50e-6, lambda: solvers.erlang_c(10_000, 9_950)),
     ("Fitting 100,000 samples", 2.0, lambda: solvers.fit_samples(SAMPLES)),
 ]
+
+
+def _large_chain() -> Iterator[Row]:
+    def solve() -> object:
+        return solvers.solve_multi_server(POISSON, two_kinds(480), 500, quantiles=[0.99])
+
+    taken = seconds(solve)
+    yield Row("M/H2/500 at load 480, with both p99", duration(taken), "budget 3 s", 3 / taken)
+    megabytes = peak_megabytes(os.getpid())
+    yield Row("Peak memory of the process that ran all these", f"{megabytes:.0f} MB", "budget 500 MB", 500 / megabytes)
 
 
 def rows() -> Iterator[Row]:
     for name, budget, solve in CASES:
         taken = seconds(solve)
         yield Row(name, duration(taken), f"budget {duration(budget)}", budget / taken)
+    yield from _large_chain()

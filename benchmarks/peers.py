@@ -8,13 +8,15 @@ from typing import Any
 
 import ciw
 import line_solver as line
+import numpy as np
 from line_solver.api.lossn.erlang import erlang_c as line_erlang_c
-from line_solver.api.qsys import qsys_mg1k_loss, qsys_mmapgk1
+from line_solver.api.qsys import qsys_mapphc, qsys_mdc_crommelin, qsys_mg1k_loss, qsys_mmapgk1
 from most_queue.theory.fifo.erlang import erlang_c_formula
+from most_queue.theory.fifo.mgn_takahasi import MGnCalc
 
 import solvers
 from benchmarks.measure import Row, duration, rate, seconds
-from solvers.distributions import Exponential, Gamma, Pareto
+from solvers.distributions import Deterministic, Distribution, Erlang, Exponential, Gamma, Hyperexponential, Pareto
 from solvers.models.waiting_time.simulate import WaitingTimeSimulator
 from solvers.simulation.estimates import Estimate
 from solvers.simulation.plan import Plan
@@ -22,6 +24,7 @@ from solvers.simulation.plan import Plan
 # Known apart from Sojourn: the first three by Abramov's (2) and (7) in 120 digits, the others from the reference cases.
 LOSSES = {10: 0.05084807561797, 100: 5.591570507846e-05, 1000: 1.233501244949e-31}
 PARETO_TAIL, ERLANG_C = 7.436208335945e-10, 0.504750474681
+CONSTANT_WAIT = 0.0198196093988  # by Spitzer's series
 
 
 def _verdict(found: float, true: float, tolerance: float) -> str:
@@ -43,6 +46,42 @@ def _buffer(capacity: int) -> Row:
         lambda: solvers.solve_finite_buffer(Exponential(rate=0.95), Gamma(2, 1), capacity - 1).loss_probability,
         {"line-solver": lambda: qsys_mg1k_loss(0.95, lambda t: 4 * t * math.exp(-2 * t), capacity)[2]},
         20,
+    )
+
+
+def _phases(
+    name: str, servers: int, rate: float, service: Distribution, true: float, peers: dict[str, Callable[[], Any]]
+) -> Row:
+    """The peers give the mean wait alone."""
+
+    def ours() -> float | None:
+        return solvers.solve_multi_server(Exponential(rate=rate), service, servers, quantiles=[0.99]).mean_wait
+
+    return _race(f"{name}, with both p99", true, ours, peers, 100)
+
+
+def _most_queue(servers: int, rate: float, service: Distribution) -> float:
+    calculator = MGnCalc(n=servers)
+    calculator.set_sources(l=rate)
+    calculator.set_servers(b=[service.moment(k) for k in (1, 2, 3, 4)])
+    return float(np.real(calculator.run().w[0]))
+
+
+def _many_servers() -> Iterator[Row]:
+    erlang, branches = Erlang(3, 1), Hyperexponential([0.9, 0.1], [0.5, 5.5])
+    phases = np.eye(1, 3)[0], 3 * (np.eye(3, k=1) - np.eye(3))
+    peers: dict[str, Callable[[], Any]] = {
+        "line-solver": lambda: qsys_mapphc(np.array([[-8.0]]), np.array([[8.0]]), *phases, 10).meanWaitingTime,
+        "most-queue": lambda: _most_queue(10, 8, erlang),
+    }
+    yield _phases("M/E3/10", 10, 8, erlang, 0.1425605702104, peers)
+    yield _phases("M/H2/50", 50, 45, branches, 0.1878491886898, {"most-queue": lambda: _most_queue(50, 45, branches)})
+    yield _race(
+        "M/D/200, mean wait",
+        CONSTANT_WAIT,
+        lambda: solvers.solve_multi_server(Exponential(rate=190), Deterministic(1), 200).mean_wait,
+        {"line-solver": lambda: qsys_mdc_crommelin(190.0, 1.0, 200)["mean_waiting_time"]},
+        1,
     )
 
 
@@ -104,6 +143,7 @@ def rows() -> Iterator[Row]:
         "most-queue": lambda: erlang_c_formula(9950.0, 10_000),
     }
     yield _race("Erlang C, 10,000 servers", ERLANG_C, lambda: solvers.erlang_c(10_000, 9950.0), peers, 15)
+    yield from _many_servers()
     ours, verdict = _rate(_own_simulation, 50_000_000)
     if verdict != "agrees":
         raise SystemExit(f"Sojourn's simulated mean wait is {verdict}")

@@ -6,7 +6,7 @@ import numpy as np
 
 from benchmarks.measure import Row, rate, seconds
 from solvers import Balking, Groups, Length, MaxSojourn, MaxWait
-from solvers.distributions import Exponential
+from solvers.distributions import Exponential, Lognormal
 from solvers.models.admission.simulate import AdmissionSimulator
 from solvers.models.displacement.simulate import DisplacementSimulator
 from solvers.models.finite_buffer.simulate import FiniteBufferSimulator
@@ -48,3 +48,11 @@ def rows() -> Iterator[Row]:
     for name, simulator in OTHERS.items():
         ours = customers_per_second(simulator)
         yield Row(f"Simulating {name}", rate(ours), f"floor {rate(1e7)}", ours / 1e7)
+    few, many = (
+        customers_per_second(
+            MultiServerSimulator(Exponential(1), Lognormal(0.8 * c, 3), PLAN, c, times=[1], quantiles=[0.99])
+        )
+        for c in (16, 1000)
+    )
+    yield Row("Simulating 16 lognormal servers, with quantiles", rate(few), f"floor {rate(1.5e7)}", few / 1.5e7)
+    yield Row("Simulating 1,000 of them", rate(many), f"16 servers, {rate(few)}", many / few, 0.5)

@@ -3,7 +3,15 @@
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, GetCoreSchemaHandler, GetJsonSchemaHandler
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    GetCoreSchemaHandler,
+    GetJsonSchemaHandler,
+)
 from pydantic.json_schema import JsonSchemaValue
 from pydantic_core import CoreSchema, PydanticCustomError, core_schema
 
@@ -71,3 +79,13 @@ def check_sum(name: str, probabilities: list[float]) -> None:
     total = sum(probabilities)
     if abs(total - 1) > 1e-6:
         raise ValueError(f"{name} must sum to 1, not {total:.9g}")
+
+
+def _is_a_law_of_sizes(pmf: list[float]) -> list[float]:
+    if pmf[0] != 0:
+        raise ValueError("Entry 0 must be 0: the list is indexed by the size, and no group is empty")
+    check_sum("The entries", pmf)
+    return pmf
+
+
+SizePmf = Annotated[list[Probability], Field(min_length=2, max_length=2_001), AfterValidator(_is_a_law_of_sizes)]

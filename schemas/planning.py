@@ -1,6 +1,6 @@
 """Sizing and sweeping, for any model."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, create_model, model_validator
 
@@ -35,8 +35,18 @@ class Variation(Input):
 
 
 class SizeRequest(Variation):
-    target: Target
-    """What the result must meet."""
+    target: Target | None = None
+    """What the result must meet. Give this or `targets`."""
+    targets: Annotated[list[Target], Field(min_length=1, max_length=100)] | None = None
+    """Several that must all hold."""
+    find: Literal["smallest", "largest"] | None = None
+    """Which value that meets them. Absent is the smallest if whole, and else the boundary nearest the start."""
+
+    @model_validator(mode="after")
+    def _some_target(self) -> Self:
+        if (self.target is None) == (self.targets is None):
+            raise ValueError("Give exactly one of target and targets")
+        return self
 
 
 class SweepRequest(Variation):
@@ -49,6 +59,10 @@ class SizeResult(Output):
     """The fewest of a whole field, or the boundary value of a continuous one, that meets the target."""
     warnings: list[Notice]
     """Anything to know about the search."""
+    low: int | float | None = None
+    """If simulated: the true answer is at least this, at the stated confidence. Null if no run was sure of that."""
+    high: int | float | None = None
+    """The same from above."""
 
 
 class SweepPoint(Output):

@@ -3,7 +3,7 @@
 from collections.abc import Collection
 from functools import cache
 from types import UnionType
-from typing import Annotated, Any, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
 from pydantic import BaseModel, Field, create_model
 
@@ -38,6 +38,19 @@ class Estimate(Output):
 class SimulationResult(ModelResult):
     simulation: SimulationSettings
     """The settings used."""
+
+
+class Fallback(ModelRequest):
+    fallback: Literal["refuse", "simulate"] = "refuse"
+    """What to do when no exact method gives every number asked for. `simulate` answers in the same shape."""
+    simulation: SimulationSettings | None = None
+    """How long to simulate, if `fallback` comes to that."""
+
+
+@cache
+def with_fallback(request: type[ModelRequest]) -> type[ModelRequest]:
+    """The same request under the same name, with those two fields after its own."""
+    return create_model(request.__name__, __base__=(Fallback, request), __doc__=request.__doc__)
 
 
 @cache

@@ -33,12 +33,12 @@ class FiniteBufferResult(ModelResult):
 
     loss_probability: float
     """The share of arrivals that find the buffer full."""
-    log10_loss_probability: float
-    """Its logarithm, which stays finite when it underflows to 0."""
+    log10_loss_probability: float | None
+    """Its logarithm, which stays finite when it underflows to 0. Null only if simulated."""
     losses_per_busy_period: float | None
     """The mean number of customers lost in one busy period."""
-    log10_losses_per_busy_period: float
-    """Its logarithm, which stays finite when it underflows or overflows."""
+    log10_losses_per_busy_period: float | None
+    """Its logarithm, which stays finite when it underflows or overflows. Null only if simulated."""
     served_per_busy_period: float | None
     """The mean number of customers served in one busy period."""
     mean_busy_period: float | None
@@ -57,5 +57,5 @@ class FiniteBufferResult(ModelResult):
     """The mean time before service, over admitted customers."""
     state_probabilities: list[float]
     """Entry k is the share of time with k customers in the system."""
-    asymptotic: Asymptotic
-    """The limits of Abramov's Theorems 1 and 2."""
+    asymptotic: Asymptotic | None
+    """The limits of Abramov's Theorems 1 and 2. Null only if simulated."""

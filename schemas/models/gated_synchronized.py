@@ -10,7 +10,7 @@ class GatedSynchronizedRequest(StageRequest):
 class GatedSynchronizedResult(StageResult):
     """Stage sizes."""
 
-    factorial_moments: list[float]
-    """E K, E K(K − 1) and the next two, for the number K in a stage."""
-    mean_wait: float
+    factorial_moments: list[float | None]
+    """E K, E K(K − 1) and the next two, for the number K in a stage. Null where infinite, which needs a simulation."""
+    mean_wait: float | None
     """The mean time a customer waits at the gate."""

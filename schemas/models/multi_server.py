@@ -1,8 +1,14 @@
-"""Erlang B, C and A, and their relatives."""
+"""Any queue in front of identical servers."""
 
-from schemas.base import Servers, Times, WaitingPlaces
-from schemas.common import ModelResult, Point, StreamRequest
+from typing import Annotated
+
+from pydantic import Field
+
+from schemas.base import MOST_SAMPLES, WHOLE, Levels, Limit, Servers, SizePmf, Times, WaitingPlaces
+from schemas.common import ModelResult, Point, Quantile, StreamRequest
 from schemas.distributions import Distribution
+
+Factor = Annotated[float, Field(gt=0), Limit(1e6, least=1e-6)]
 
 
 class MultiServerRequest(StreamRequest):
@@ -15,7 +21,15 @@ class MultiServerRequest(StreamRequest):
     patience: Distribution | None = None
     """How long a customer waits before abandoning (Erlang A). Absent is for ever."""
     times: Times = []
-    """Where to evaluate `service_level`."""
+    """Where to evaluate `service_level` and `response_tail`."""
+    quantiles: Levels = []
+    """Levels of the wait and of the response, such as 0.99."""
+    pmf_length: Annotated[int, Field(ge=0), Limit(100_000), WHOLE] = 0
+    """The most entries of `state_probabilities` to return."""
+    slowdown: Annotated[list[Factor], Field(min_length=1, max_length=MOST_SAMPLES, fail_fast=True)] | None = None
+    """Entry k − 1 is how many times slower each service runs while k are in service. The last entry repeats."""
+    group_size_pmf: SizePmf | None = None
+    """Entry k is the chance that k arrive together; entry 0 is 0. `interarrival` is then between groups."""
 
 
 class MultiServerResult(ModelResult):
@@ -35,3 +49,17 @@ class MultiServerResult(ModelResult):
     """The time average of the number waiting."""
     utilization: float
     """The share of time a server is busy."""
+    mean_wait_served: float | None
+    """The mean wait of those who are served."""
+    wait_quantiles: list[Quantile] | None
+    """The quantiles of the wait of those who are served."""
+    mean_response: float | None
+    """The mean time from arrival to the end of service, of those who are served."""
+    response_tail: list[Point] | None
+    """The chance that this is longer than `time`."""
+    response_quantiles: list[Quantile] | None
+    """Its quantiles."""
+    mean_number_in_system: float | None
+    """The time average of the number waiting or in service."""
+    state_probabilities: list[float] | None
+    """Entry k is the share of time with k customers in the system."""

@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field, field_validator
 
-from schemas.base import WHOLE, Input, Limit, Probability, check_sum
+from schemas.base import WHOLE, Input, Limit, Probability, SizePmf
 from schemas.common import ModelResult, StreamRequest
 from schemas.distributions import Distribution
 
@@ -38,18 +38,10 @@ class Groups(Rule):
 
     type: Literal["groups"]
     """Names the rule."""
-    size_pmf: list[Probability] = Field(min_length=2, max_length=MOST_STATES + 1, examples=[[0, 0.5, 0.5]])
+    size_pmf: SizePmf = Field(examples=[[0, 0.5, 0.5]])
     """Entry k is the chance that a group has k customers. Entry 0 is 0."""
     capacity: Annotated[int, Field(ge=1), Limit(MOST_STATES), WHOLE] = Field(examples=[6])
     """The most customers in the system, counting the one in service."""
-
-    @field_validator("size_pmf")
-    @classmethod
-    def _is_a_law(cls, pmf: list[float]) -> list[float]:
-        if pmf[0] != 0:
-            raise ValueError("Entry 0 must be 0: the list is indexed by the size, and no group is empty")
-        check_sum("size_pmf", pmf)
-        return pmf
 
 
 class MaxWait(Rule):

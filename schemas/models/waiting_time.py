@@ -24,3 +24,9 @@ class WaitingTimeResult(ModelResult):
     """The chance of waiting longer than `time`."""
     wait_quantiles: list[Quantile]
     """The quantiles of the wait, over all customers."""
+    mean_response: float | None
+    """The mean time from arrival to the end of service."""
+    response_tail: list[Point] | None
+    """The chance that this is longer than `time`."""
+    response_quantiles: list[Quantile] | None
+    """Its quantiles."""

@@ -11,7 +11,7 @@ MODEL = Model(
     summary="Admission to one server with no waiting room (GI/G/1/0)",
     description="The fraction of arrivals one server can serve: accepting whenever idle, accepting only short "
     "jobs, or knowing the whole future. Any pair of distributions.",
-    request=AdmissionRequest,
+    fields=AdmissionRequest,
     result=AdmissionResult,
     solver=solve_admission,
     simulator=AdmissionSimulator,

@@ -1,5 +1,6 @@
 """From a validated request to a solver's arguments, by matching names."""
 
+from collections.abc import Container
 from typing import Any
 
 from pydantic import BaseModel
@@ -11,14 +12,16 @@ from solvers import distributions
 from solvers.simulation.plan import Plan
 
 
-def arguments(request: BaseModel) -> dict[str, Any]:
-    return {name: convert(value) for name, value in request if name != "type"}
+def arguments(request: BaseModel, names: Container[str] | None = None) -> dict[str, Any]:
+    return {name: convert(value) for name, value in request if (name != "type" if names is None else name in names)}
+
+
+def plan_of(request: BaseModel) -> Plan:
+    return Plan(**dict(getattr(request, "simulation", None) or SimulationSettings()))
 
 
 def convert(value: Any) -> Any:
     """An object at any depth becomes the public solver class of the same name."""
-    if isinstance(value, SimulationSettings):
-        return Plan(**arguments(value))
     if isinstance(value, BaseModel):
         home = distributions if isinstance(value, Law) else solvers
         return getattr(home, type(value).__name__)(**arguments(value))

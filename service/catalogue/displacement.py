@@ -11,7 +11,7 @@ MODEL = Model(
     summary="Displacement: a newcomer pushes someone out (GI/M/m/0)",
     description="The work lost when a full system makes room for each arrival, under three rules. Any arrivals "
     "with exponential service, Poisson arrivals with any service, or any pair with one server.",
-    request=DisplacementRequest,
+    fields=DisplacementRequest,
     result=DisplacementResult,
     solver=solve_displacement,
     simulator=DisplacementSimulator,

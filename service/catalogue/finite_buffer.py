@@ -11,7 +11,7 @@ MODEL = Model(
     summary="Losses in a finite buffer (M/G/1/K)",
     description="How often a bounded queue in front of one server overflows. Poisson arrivals, any service "
     "law, any load; losses far below 1e-16 keep their digits.",
-    request=FiniteBufferRequest,
+    fields=FiniteBufferRequest,
     result=FiniteBufferResult,
     solver=solve_finite_buffer,
     simulator=FiniteBufferSimulator,

@@ -11,7 +11,7 @@ MODEL = Model(
     summary="Batches behind a gate (gated M/G/∞)",
     description="All who wait are served in parallel, and the next batch starts when the slowest has finished. "
     "Poisson arrivals, any service law.",
-    request=GatedRequest,
+    fields=GatedRequest,
     result=GatedResult,
     solver=solve_gated,
     simulator=GatedSimulator,

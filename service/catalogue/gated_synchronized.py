@@ -11,7 +11,7 @@ MODEL = Model(
     summary="Batches whose gate opens at an arrival (gated GI/M/∞)",
     description="As `gated`, but the next batch starts at the first arrival after the last has finished. "
     "Any arrivals, exponential service.",
-    request=GatedSynchronizedRequest,
+    fields=GatedSynchronizedRequest,
     result=GatedSynchronizedResult,
     solver=solve_gated_synchronized,
     simulator=GatedSynchronizedSimulator,

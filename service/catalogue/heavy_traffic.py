@@ -10,7 +10,7 @@ MODEL = Model(
     summary="The wait near load 1: Cohen's and Kingman's limits",
     description="The limit law of the GI/G/1 wait: Mittag-Leffler for a Pareto-type service tail, exponential "
     "for finite variances. `compare` adds the exact tail.",
-    request=HeavyTrafficRequest,
+    fields=HeavyTrafficRequest,
     result=HeavyTrafficResult,
     solver=solve_heavy_traffic,
     example={

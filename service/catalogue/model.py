@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from schemas.common import ModelRequest, ModelResult
-from schemas.simulation import SimulationResult, simulation_request, simulation_result
-from service.catalogue.arguments import arguments
-from solvers.core.errors import Refusal, Remedy
+from schemas.simulation import SimulationResult, simulation_request, simulation_result, with_fallback
+from service.catalogue.arguments import arguments, plan_of
+from solvers.core.errors import NoExactMethod, Refusal, Remedy
 from solvers.core.results import Solution
 from solvers.simulation.base import Report, Simulator
 
@@ -17,7 +17,7 @@ class Model:
     name: str
     summary: str
     description: str
-    request: type[ModelRequest]
+    fields: type[ModelRequest]  # the solver's own, to which a model with a simulator adds `fallback`
     result: type[ModelResult]
     solver: Callable[..., Solution]
     example: dict[str, Any]
@@ -33,18 +33,29 @@ class Model:
     def identifier(self) -> str:
         return self.name.replace("-", "_")
 
-    def solve(self, request: ModelRequest) -> bytes:
+    @property
+    def request(self) -> type[ModelRequest]:
+        return with_fallback(self.fields) if self.simulator else self.fields
+
+    def own_arguments(self, request: ModelRequest) -> dict[str, Any]:
+        return arguments(request, self.fields.model_fields)
+
+    def solve(self, request: ModelRequest, complete: bool = False) -> bytes:
+        """With `complete`, a result with a null that simulating would fill is refused."""
         try:
-            result = self.solver(**arguments(request))
+            result = self.solver(**self.own_arguments(request))
         except Refusal as refusal:
-            raise type(refusal)(self._worded(str(refusal), refusal.remedy)) from None
+            remedy = refusal.remedy if self.simulator else None
+            raise type(refusal)(self._worded(str(refusal), refusal.remedy), remedy=remedy) from None
+        if complete and (gaps := [each.message for each in result.warnings if each.remedy is Remedy.SIMULATE]):
+            raise NoExactMethod(gaps[0], remedy=Remedy.SIMULATE)
         warnings = [replace(each, message=self._worded(each.message, each.remedy)) for each in result.warnings]
         return self.result.model_validate(replace(result, warnings=warnings)).model_dump_json().encode()
 
     def _worded(self, message: str, remedy: Remedy | None) -> str:
         """A solver names the kind of remedy, and only the service knows its route."""
         if remedy is Remedy.SIMULATE and self.simulator:
-            return f"{message} Use /v1/{self.simulation_route} for an estimate."
+            return f'{message} For an estimate, add "fallback": "simulate", or use /v1/{self.simulation_route}.'
         if remedy is Remedy.EXACT_WAIT:
             return f"{message} Use /v1/waiting-time for the exact wait."
         return message
@@ -65,10 +76,13 @@ class Model:
     def simulation_example(self) -> dict[str, Any]:
         return self.example | {"simulation": {"customers": 100_000}}
 
-    def prepare(self, request: ModelRequest) -> Simulator:
-        """The simulator for a simulation request. Refuses what it could not run."""
+    def prepare(self, request: ModelRequest, customers: int | None = None) -> Simulator:
+        """Refuses what it could not run. `customers` overrides the request's."""
         assert self.simulator
-        simulator = self.simulator(**arguments(request))
+        plan = plan_of(request)
+        simulator = self.simulator(
+            **self.own_arguments(request), simulation=replace(plan, customers=customers or plan.customers)
+        )
         simulator.check_size()
         return simulator
 

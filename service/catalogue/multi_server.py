@@ -1,21 +1,29 @@
 """The entry for `multi-server`."""
 
 from schemas.models.multi_server import MultiServerRequest, MultiServerResult
-from service.catalogue.examples import exponential
+from service.catalogue.examples import exponential, gamma
 from service.catalogue.model import Model
 from solvers import solve_multi_server
 from solvers.models.multi_server.simulate import MultiServerSimulator
 
 MODEL = Model(
     name="multi-server",
-    summary="Many servers: Erlang B, Erlang C, Erlang A, M/M/c/K, GI/M/c",
-    description="Servers that share one queue. `waiting_places` 0 gives Erlang B (M/G/c/c), no limit gives "
-    "Erlang C (M/M/c), a limit gives M/M/c/K, and `patience` gives Erlang A (M/M/c+M or M/M/c+G). Other arrivals "
-    "give GI/M/c and GI/M/c/c.",
-    request=MultiServerRequest,
+    summary="Many servers, any service time: Erlang B, C and A, PH/PH/c, M/D/c",
+    description="Servers that share one queue: the chance of waiting, and percentiles of the wait and the response. "
+    "`waiting_places` limits the room and `patience` the wait. Exact for exponential, Erlang and hyperexponential "
+    "laws and some others; `fallback` simulates the rest.",
+    fields=MultiServerRequest,
     result=MultiServerResult,
     solver=solve_multi_server,
     simulator=MultiServerSimulator,
+    added_fields=(
+        "mean_wait_served",
+        "wait_quantiles",
+        "mean_response",
+        "response_tail",
+        "response_quantiles",
+        "mean_number_in_system",
+    ),
     example={
         "interarrival": exponential(18),
         "service": exponential(180),
@@ -25,4 +33,9 @@ MODEL = Model(
     example_vary="servers",
     example_target={"metric": "service_level.0.probability", "at_least": 0.9},
     example_values=[11, 12, 13, 14, 15, 16, 17, 18, 19, 20],
+    warm_up=[
+        {"service": gamma(2, 180), "waiting_places": 30, "pmf_length": 3},
+        {"service": {"type": "deterministic", "mean": 180}},
+        {"slowdown": [1, 1.1], "patience": exponential(60)},
+    ],
 )

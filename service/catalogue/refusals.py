@@ -11,7 +11,7 @@ MODEL = Model(
     summary="Refusals per busy period: balking, groups and deadlines",
     description="One server that turns arrivals away by a rule. With Poisson arrivals every rule but `length` "
     "is solved exactly; all five can be simulated.",
-    request=RefusalsRequest,
+    fields=RefusalsRequest,
     result=RefusalsResult,
     solver=solve_refusals,
     simulator=RefusalsSimulator,

@@ -8,13 +8,14 @@ from solvers.models.waiting_time.simulate import WaitingTimeSimulator
 
 MODEL = Model(
     name="waiting-time",
-    summary="The exact wait of one server (M/G/1, GI/G/1)",
+    summary="The exact wait and response time of one server (M/G/1, GI/G/1)",
     description="The chance of waiting, the mean, the tail and quantiles such as p99, first come first served. "
     "Any pair of distributions below load 1, heavy tails and measured samples included.",
-    request=WaitingTimeRequest,
+    fields=WaitingTimeRequest,
     result=WaitingTimeResult,
     solver=solve_waiting_time,
     simulator=WaitingTimeSimulator,
+    added_fields=("mean_response", "response_tail", "response_quantiles"),
     example={
         "interarrival": poisson(0.8),
         "service": {"type": "lognormal", "mean": 1, "cv": 1.5},

@@ -36,6 +36,11 @@ def follow(value: Any, path: str) -> Any:
     return value
 
 
+def is_long_list(path: str) -> bool:
+    """Whether it leads into a pmf or the like, whose entries are too many and too small to stand for a result."""
+    return any(part in path for part in ("_pmf.", "state_probabilities.", "coefficients."))
+
+
 def is_within(path: str, field: str | None) -> bool:
     """Whether the path is that field, or leads into it."""
     return field is not None and f"{path}.".startswith(f"{field}.")
@@ -109,6 +114,16 @@ def _objects(model: BaseModel, path: str) -> Iterator[tuple[str, BaseModel]]:
         elif isinstance(value, list) and value and isinstance(value[0], BaseModel):
             for index, item in enumerate(value):
                 yield from _objects(item, f"{inner}.{index}")
+
+
+def memoryless(request: ModelRequest, varied: str) -> ModelRequest:
+    """With an exponential law in the place of each, of the same mean; but for one whose shape is being varied."""
+    data, (parent, _, name) = request.model_dump(exclude_none=True), varied.rpartition(".")
+    laws = {path: law for path, law in _objects(request, "") if isinstance(law, Law) and ".components." not in path}
+    for path, law in laws.items():
+        if not is_within(varied, path) or (path == parent and name in ("mean", "rate")):
+            data = _replaced(data, path.split("."), {"type": "exponential", "mean": float(convert(law).mean)})
+    return validate(data, type(request))
 
 
 def _replaced(data: Any, steps: list[str], value: Any) -> Any:

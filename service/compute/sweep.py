@@ -10,7 +10,7 @@ from schemas.planning import SweepRequest
 from schemas.problem import Problem, ProblemCode
 from service.catalogue.model import Model
 from service.compute.engine import Engine
-from service.compute.paths import Variable, leaves
+from service.compute.paths import Variable, is_long_list, leaves
 from service.http.bodies import by_size
 from service.http.problems import ApiError, bad_field, problem, problem_of
 from solvers import Refusal
@@ -18,7 +18,6 @@ from solvers import Refusal
 MOST_SECONDS = 8.0  # after which no further point starts
 MOST_ENTRIES = 2_000_000  # values, times the list entries that each reads and writes
 MOST_BYTES = 100 * 2**20
-LONG_LISTS = ("_pmf.", "state_probabilities.", "coefficients.")
 
 
 async def sweep(engine: Engine, model: Model, body: SweepRequest, size: int) -> tuple[bytes, bool]:
@@ -34,7 +33,9 @@ async def sweep(engine: Engine, model: Model, body: SweepRequest, size: int) -> 
 
     async def solve(value: float) -> tuple[bytes, bool]:
         request = await by_size(size, lambda: variable.request_with(value))
-        return await engine.solve(await engine.key(model.name, request, size), lambda: model.solve(request))
+        return await engine.cache.fetch(
+            await engine.key(model.name, request, size), lambda: engine.answer(model, request)
+        )
 
     for value in body.values:
         result, hit = b"null", False
@@ -61,11 +62,7 @@ def as_csv(model: Model, answer: bytes) -> bytes:
     rows: list[dict[str, Any]] = []
     for point in json.loads(answer)["points"]:
         result, error = point["result"] or {"warnings": []}, point["error"] or {}
-        numbers = {
-            path: number
-            for path, number in leaves(result)
-            if number is not None and not any(part in path for part in LONG_LISTS)
-        }
+        numbers = {path: number for path, number in leaves(result) if number is not None and not is_long_list(path)}
         texts = {
             "warnings": " ".join(dict.fromkeys(notice["code"] for notice in result["warnings"])),
             "error": error.get("code", ""),

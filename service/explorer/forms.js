@@ -16,7 +16,7 @@ const join = (path, name) => (path ? `${path}.${name}` : name);
 /** `extras(path, control)` may return a button for a distribution's heading. */
 export function objectForm(schema, path, extras, node = element("div", { className: "row" })) {
   const controls = Object.entries(schema.properties)
-    .filter(([name]) => name !== "type")
+    .filter(([name]) => name !== "type" && name !== "simulation") // those settings have a form of their own
     .map(([name, field]) => [name, control(field, join(path, name), words(name), extras)]);
   node.replaceChildren(...controls.map(([, each]) => each.node));
   return {

@@ -1,11 +1,13 @@
 """`POST /v1/<model>/size` and `/sweep`."""
 
+from functools import partial
+
 from fastapi import APIRouter, Request, Response
 
 from schemas.planning import SizeRequest, SweepRequest, size_schemas, sweep_schemas
 from service.catalogue.model import Model
-from service.compute.engine import cached_response, engine_of, respond
-from service.compute.size import size
+from service.compute.engine import cached_response, engine_of, respond_while_connected
+from service.compute.size import size, size_by_simulation
 from service.compute.sweep import as_csv, sweep
 from service.http.bodies import by_size, while_connected
 from service.routes.declare import CACHE_STATUS, add_post
@@ -13,7 +15,9 @@ from service.routes.declare import CACHE_STATUS, add_post
 
 def add_size(router: APIRouter, model: Model) -> None:
     async def answer(body: SizeRequest, request: Request) -> Response:
-        return await respond(request, f"{model.name}/size", body, lambda: size(model, body))
+        exact, simulated = partial(size, model, body), partial(size_by_simulation, model, body)
+        compute = partial(engine_of(request).exact_or_simulated, body.base, exact, simulated)
+        return await respond_while_connected(request, f"{model.name}/size", body, compute)
 
     request_schema, result_schema = size_schemas(model.request, model.result)
     add_post(
@@ -25,7 +29,8 @@ def add_size(router: APIRouter, model: Model) -> None:
         response_model=result_schema,
         operation_id=f"size_{model.identifier}",
         summary="Size it to a target",
-        description="The fewest servers or places, or the boundary value of a rate or a mean, that meets a target.",
+        description="The fewest servers or places, or the boundary value of a rate or a mean, that meets some targets. "
+        "With `fallback` in `base` it sizes on simulated values, and says between which the true answer lies.",
         tags=[model.name],
     )
 

@@ -1,42 +1,25 @@
 """`POST /v1/<model>/simulate`."""
 
-import asyncio
-import threading
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
-from schemas.problem import ProblemCode
 from service.catalogue.model import Model
-from service.compute.engine import cached_response, engine_of
-from service.http.bodies import while_connected
-from service.http.problems import bad_field
+from service.compute.engine import engine_of, respond_while_connected
+from service.compute.fallback import Runner, require_short
 from service.routes.declare import add_post
-
-MOST_CUSTOMERS = 10**8
 
 
 def add_simulate(router: APIRouter, model: Model) -> None:
     async def simulate(body: Any, request: Request) -> Response:
-        if body.simulation.customers > MOST_CUSTOMERS:
-            message = f"The limit is {MOST_CUSTOMERS:,} in a request. Post more to /v1/{model.simulation_route}/jobs."
-            raise bad_field("simulation.customers", message, ProblemCode.LIMIT_EXCEEDED)
-        engine, unwanted = engine_of(request), threading.Event()
+        require_short(model, body)
 
-        def check(share: float) -> None:
-            if unwanted.is_set():
-                raise asyncio.CancelledError
+        def work(run: Runner) -> bytes:
+            return model.encode_simulation(run(model.prepare(body)))
 
-        async def compute() -> bytes:
-            try:
-                return await engine.simulations.run(
-                    lambda: model.encode_simulation(model.prepare(body).run(engine.settings.threads, check))
-                )
-            finally:
-                unwanted.set()
-
-        request.state.cache_key = key = await engine.key(model.simulation_route, body, request.state.size)
-        return cached_response(*await while_connected(request, engine.cache.fetch(key, compute)))
+        return await respond_while_connected(
+            request, model.simulation_route, body, lambda: engine_of(request).simulate(work)
+        )
 
     add_post(
         router,

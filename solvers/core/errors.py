@@ -39,6 +39,13 @@ class NoExactMethod(Refusal):
     code = "no_exact_method"
 
 
+class TooLarge(NoExactMethod):
+    """A formula covers these inputs, but not at this size."""
+
+    def __init__(self, *message: object, remedy: Remedy | None = Remedy.SIMULATE) -> None:
+        super().__init__(*message, remedy=remedy)
+
+
 class NotConverged(Refusal):
     """The method cannot reach an answer worth giving."""
 

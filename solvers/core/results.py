@@ -84,8 +84,10 @@ class Notices(list[Notice]):
             return None
         return float(value)
 
-    def quantiles(self, field: str, levels: Iterable[float], times: Iterable[float]) -> list[Quantile]:
+    def quantiles(
+        self, field: str, levels: Iterable[float], times: Iterable[float], unit: float = 1.0
+    ) -> list[Quantile]:
         return [
-            Quantile(float(level), self.in_range(f"{field}.{index}.time", max(time, 0.0)))
+            Quantile(float(level), self.in_range(f"{field}.{index}.time", max(float(time), 0.0) * unit))
             for index, (level, time) in enumerate(zip(levels, times, strict=True))
         ]

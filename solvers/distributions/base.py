@@ -38,6 +38,15 @@ class PoissonCounts:
         return np.logaddexp.accumulate(np.append(self.log_excess, self.log_tails()[-2::-1]))[::-1]
 
 
+@dataclass(frozen=True)
+class Phases:
+    """With the chance `weight`, a time is `count` equal exponential phases whose sum has this mean."""
+
+    weight: float
+    count: int
+    mean: float
+
+
 class Distribution(ABC):
     """The law of a non-negative time X with a finite, positive mean: some atoms and a density.
 
@@ -62,13 +71,12 @@ class Distribution(ABC):
     atoms: Array = EMPTY
     atom_weights: Array = EMPTY
     has_density: bool = True
-    # Set when the law is a sum of equal exponential phases, or a mixture of exponentials: (weights, means).
-    phases: int | None = None
-    branches: tuple[Array, Array] | None = None
+    # Set when the law is a mixture of Erlang laws, each of them listed once.
+    phases: tuple[Phases, ...] | None = None
 
     @property
     def is_exponential(self) -> bool:
-        return self.phases == 1
+        return self.phases is not None and len(self.phases) == self.phases[0].count == 1
 
     @cached_property
     def kinks(self) -> Array:

@@ -8,7 +8,7 @@ from scipy import special
 
 from solvers.core.checks import positive
 from solvers.core.errors import InvalidInput
-from solvers.distributions.base import DEPTH, Distribution, PoissonCounts, depths
+from solvers.distributions.base import DEPTH, Distribution, Phases, PoissonCounts, depths
 from solvers.numerics.arrays import Array, floats, log, log_sum
 from solvers.numerics.poisson import stirling_error
 
@@ -21,9 +21,7 @@ class Gamma(Distribution):
         self.mean = positive("mean", mean)
         self._scale = self.mean / self.shape
         self.decay_rate = 1 / self._scale
-        self.phases = int(shape) if self.shape.is_integer() else None
-        if shape == 1:
-            self.branches = (floats([1.0]), floats([mean]))
+        self.phases = (Phases(1.0, int(shape), self.mean),) if self.shape.is_integer() else None
 
     def sf(self, x: ArrayLike) -> Array:
         return floats(special.gammaincc(self.shape, floats(x) / self._scale))

@@ -1,6 +1,7 @@
 """Mixtures of other laws."""
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
@@ -9,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from solvers.core.checks import checked_chances, number_list
 from solvers.core.errors import InvalidInput
-from solvers.distributions.base import DEPTH, Distribution, PoissonCounts, checked_law
+from solvers.distributions.base import DEPTH, Distribution, Phases, PoissonCounts, checked_law
 from solvers.distributions.gamma import Exponential
 from solvers.numerics.arrays import Array, floats, log_sum
 from solvers.numerics.bisection import least
@@ -45,13 +46,12 @@ class Mixture(Distribution):
             self.tail_scale = unit * total ** (1 / index)
 
     def _inherit_phases(self) -> None:
-        if len({(part.phases, part.mean) for part in self._parts}) == 1:
-            self.phases = self._parts[0].phases
-        branches = [(weight, part.branches) for weight, part in self._pairs if part.branches]
-        if len(branches) == len(self._parts):
-            means, where = np.unique(np.concatenate([b[1] for _, b in branches]), return_inverse=True)
-            weights = np.bincount(where, np.concatenate([weight * b[0] for weight, b in branches]))
-            self.branches = (floats(weights), means)
+        if all(part.phases for part in self._parts):
+            weights: defaultdict[tuple[int, float], float] = defaultdict(float)
+            for weight, part in self._pairs:
+                for each in part.phases or ():
+                    weights[each.count, each.mean] += weight * each.weight
+            self.phases = tuple(Phases(weight, *key) for key, weight in sorted(weights.items()))
 
     def _average(self, value: Callable[[Distribution], Array]) -> Array:
         return floats(sum(weight * value(part) for weight, part in self._pairs))

@@ -9,6 +9,7 @@ from solvers.distributions.base import Distribution
 from solvers.numerics.arrays import Array, floats, log, log_sum
 from solvers.numerics.jit import kernel
 from solvers.numerics.poisson import log_power_sums
+from solvers.numerics.quadrature import Nodes
 
 
 def log_binomials(n: int) -> Array:
@@ -17,15 +18,23 @@ def log_binomials(n: int) -> Array:
     return floats(factorials[-1] - factorials - factorials[::-1])
 
 
-def thinning_row(interarrival: Distribution, rate: float, n: int, order: int) -> Array:
-    """T[n, ·] = E Binomial(·; n, e^{−rate · X}). The rows below it follow from `step_down`."""
+def thinning_cuts(n: int) -> Array:
+    """Panel edges, in mean services, that resolve every binomial weight of n."""
     # A binomial weight has the same width everywhere in the angle whose squared cosine is its chance.
     angles = np.linspace(0, math.pi / 2, int(1.3 * math.sqrt(n)) + 3)[1:-1]
-    cuts = np.append(-2 * np.log(np.cos(angles)), math.log(n) + np.arange(-2.0, 40.0, 2.0))
-    nodes = interarrival.transform_nodes(n * rate, order, cuts=cuts / rate)
+    return np.append(-2 * np.log(np.cos(angles)), math.log(n) + np.arange(-2.0, 40.0, 2.0))
+
+
+def log_survivors(nodes: Nodes, rate: float, n: int) -> Array:
+    """log Σ weight · Binomial(·; n, e^{−rate · x}) over the nodes."""
     ages = np.clip(rate * nodes.x, 1e-300, 745.0)
     by_departures = log_power_sums(nodes.log_weights - n * ages, ages + log(-np.expm1(-ages)), n + 1)
-    logs = by_departures[::-1] + log_binomials(n)
+    return floats(by_departures[::-1] + log_binomials(n))
+
+
+def thinning_row(interarrival: Distribution, rate: float, n: int, order: int) -> Array:
+    """T[n, ·] = E Binomial(·; n, e^{−rate · X}). The rows below it follow from `step_down`."""
+    logs = log_survivors(interarrival.transform_nodes(n * rate, order, cuts=thinning_cuts(n) / rate), rate, n)
     return floats(np.exp(logs - log_sum(logs)))
 
 

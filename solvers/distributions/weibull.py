@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from solvers.core.checks import positive
-from solvers.distributions.base import DEPTH, Distribution, depths
+from solvers.distributions.base import DEPTH, Distribution, Phases, depths
 from solvers.numerics.arrays import Array, floats, log
 
 
@@ -20,7 +20,7 @@ class Weibull(Distribution):
         self._scale = mean / math.gamma(1 + 1 / shape)
         self.decay_rate = math.inf if shape > 1 else 0.0
         if shape == 1:
-            self.phases, self.branches, self.decay_rate = 1, (floats([1.0]), floats([mean])), 1 / mean
+            self.phases, self.decay_rate = (Phases(1.0, 1, self.mean),), 1 / mean
 
     def _hazard(self, x: ArrayLike) -> Array:
         with np.errstate(over="ignore"):

@@ -44,3 +44,9 @@ def padded(values: Array, length: int) -> Array:
 def thinned(values: NDArray[Any], most: int) -> NDArray[Any]:
     """At most `most` of the values, evenly spaced by rank, with both ends."""
     return values if len(values) <= most else values[np.linspace(0, len(values) - 1, most).astype(int)]
+
+
+def from_mode(steps: Array) -> Array:
+    """The running sums of `steps` from none on, less the largest, from which they are summed to keep their digits."""
+    mode = int(np.append(0.0, np.cumsum(steps)).argmax())
+    return np.concatenate([-tail_sums(steps[:mode]), [0.0], np.cumsum(steps[mode:])])

@@ -8,17 +8,17 @@ Two levels cannot see an error that they share, such as a mass that both scale t
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, is_dataclass, replace
 from typing import Any, Generic, SupportsFloat, TypeVar
 
 import numpy as np
 
-from solvers.core.errors import NotConverged, Remedy
+from solvers.core.errors import NoExactMethod, NotConverged, Remedy
 from solvers.core.results import Accuracy, Notices
 from solvers.numerics.arrays import EPSILON, LOG_TINY, Array
-from solvers.numerics.budget import OutOfTime, checkpoint
+from solvers.numerics.budget import OutOfTime, checkpoint, time_limit
 from solvers.numerics.jit import working_time
 
 Level = TypeVar("Level")
@@ -167,6 +167,23 @@ def _unsettled(method: str, error: float) -> NotConverged:
         "Give the distributions a narrower range of time scales.",
         remedy=Remedy.SIMULATE,
     )
+
+
+def if_possible(
+    compute: Callable[[], tuple[Values, float]], fields: Sequence[str], notices: Notices
+) -> tuple[Values | None, float]:
+    """Some results and their error; or None and a warning for each, so that they never cost a caller the rest."""
+    try:
+        with time_limit(2 * PATIENCE):
+            values, error = compute()
+        if error <= WORST_ACCEPTED:
+            return values, error
+        reason = "its method does not settle for these laws"
+    except (NoExactMethod, NotConverged) as refusal:
+        reason = str(refusal)[0].lower() + str(refusal)[1:].removesuffix(".")
+    for field in fields:
+        notices.unavailable(field, reason, Remedy.SIMULATE)
+    return None, 0.0
 
 
 def accuracy(method: str, error: float, notices: Notices, target: float = USUAL_TARGET) -> Accuracy:

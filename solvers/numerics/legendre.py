@@ -51,12 +51,13 @@ def weigh(powers: Array, panel: int, weighted: Array) -> None:
 
 
 @kernel
-def correlate(own_edges: Array, own: Array, origins: Array, edges: Array, other: Array) -> Array:
+def correlate(own_edges: Array, own: Array, origins: Array, edges: Array, other: Array, sign: float) -> Array:
+    """∫ other(y) · own(sign · (y − origin)) dy at each origin."""
     totals, work, weighted = np.zeros(len(origins)), np.empty((3, LANES)), np.empty((len(other), LANES))
     for panel in range(len(other)):
         weigh(other, panel, weighted)
     for i in range(len(origins)):
-        totals[i] = product_integral(own_edges, own, edges, other, weighted, -origins[i], 0.0, 1.0, work)
+        totals[i] = product_integral(own_edges, own, edges, other, weighted, -sign * origins[i], 0.0, sign, work)
     return totals
 
 

@@ -123,7 +123,11 @@ class Piecewise:
 
     def correlate(self, other: "Piecewise", origins: Array) -> Array:
         """∫ other(y) · self(y − origin) dy at each origin."""
-        return legendre.correlate(self.edges, self.powers, origins, other.edges, other.powers)
+        return legendre.correlate(self.edges, self.powers, origins, other.edges, other.powers, 1.0)
+
+    def convolve(self, other: "Piecewise", times: Array) -> Array:
+        """∫ other(y) · self(t − y) dy at each time."""
+        return legendre.correlate(self.edges, self.powers, times, other.edges, other.powers, -1.0)
 
     def shifted_moments(self, origins: Array, edges: Array, order: int) -> Array:
         """[i, p, k]: the integral over panel p of `edges` of basis function k at y, times self(y − origins[i])."""

@@ -1,14 +1,12 @@
-"""The integral of a function from any time on."""
+"""Integrals of one function with many different ends."""
 
 from collections.abc import Callable
 
 import numpy as np
 
 from solvers.numerics.arrays import Array, floats, tail_sums
-from solvers.numerics.bisection import crossings
+from solvers.numerics.bisection import FURTHEST, crossings
 from solvers.numerics.quadrature import panel_rule, unit_rule
-
-FURTHEST = 1e270  # in any time unit, a later time may overflow
 
 
 class TailIntegral:
@@ -19,7 +17,8 @@ class TailIntegral:
     ) -> None:
         self._function, self._edges, self._order, self._beyond = function, edges, order, beyond
         x, widths = panel_rule(edges, order)
-        self.at_edges = tail_sums(np.append((widths * function(x)).sum(axis=1), beyond(edges[-1:])))
+        self.areas = (widths * function(x)).sum(axis=1)
+        self.at_edges = tail_sums(np.append(self.areas, beyond(edges[-1:])))
 
     def __call__(self, times: Array) -> Array:
         (points, weights), end = unit_rule(self._order), self._edges[-1]
@@ -37,3 +36,34 @@ class TailIntegral:
         places = np.searchsorted(-self.at_edges, -values)
         found = crossings(lambda t: -self(t), -values, edges[np.maximum(places - 1, 0)], edges[places])
         return np.where(found < FURTHEST, found, np.inf)
+
+
+class FadingIntegral:
+    """∫₀ᵗ f(x) e^{−rate (t − x)} dx, for a function that is zero past the last edge."""
+
+    _AGES = floats([0, 2, 5, 10, 17, 27, 41, 60])  # in 1 / rate, of the pieces of a panel that is wider than that
+
+    def __init__(self, function: Callable[[Array], Array], edges: Array, order: int, rate: float) -> None:
+        self._function, self._edges, self._order, self._rate = function, edges, order, rate
+        totals = [0.0]
+        fading = np.exp(-rate * np.diff(edges))
+        for own, kept in zip(self._between(edges[:-1], edges[1:]).tolist(), fading.tolist(), strict=True):
+            totals.append(own + kept * totals[-1])
+        self._at_edges = floats(totals)
+
+    def _between(self, starts: Array, ends: Array) -> Array:
+        ages = np.minimum(self._AGES / self._rate, (ends - starts)[:, None])
+        rows, pieces = np.nonzero(np.diff(ages) > 0)
+        (points, weights), widths = unit_rule(self._order), np.diff(ages)[rows, pieces]
+        age = ages[rows, pieces, None] + widths[:, None] * points
+        parts = widths * (
+            (self._function(np.maximum(ends[rows, None] - age, 0.0)) * np.exp(-self._rate * age)) @ weights
+        )
+        return floats(np.bincount(rows, parts, len(starts)))
+
+    def __call__(self, times: Array) -> Array:
+        inside = np.minimum(times, self._edges[-1])
+        left = np.searchsorted(self._edges, inside, "right") - 1
+        starts = self._edges[left]
+        total = self._at_edges[left] * np.exp(-self._rate * (inside - starts)) + self._between(starts, inside)
+        return floats(total * np.exp(-self._rate * (times - inside)))

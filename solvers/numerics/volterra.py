@@ -32,12 +32,17 @@ class Steps:
     def mass(self) -> float:
         return float(self.tail(0.0))
 
-    def sum_tail(self, end: float, floor: float, after: float, order: int, tolerance: float) -> Piecewise:
-        """P(the geometric sum of steps > t), up to `end` or to where it is below `floor` past the time `after`."""
+    def sum_tail(
+        self, end: float, floor: float, after: float, order: int, tolerance: float
+    ) -> tuple[Piecewise, Piecewise]:
+        """P(the geometric sum of steps > t) and its slope, up to `end`.
+
+        Past the time `after`, they stop sooner: at twice the time at which the tail falls below `floor`.
+        """
         moving = self.mass + self.defect  # the rest is steps of length zero
         equation = (0.0, self.defect / moving, self.mass / moving, 0.0)
         slopes, values = self._march(equation, (end, floor, after), order, tolerance)
-        return slopes.integral(values)
+        return slopes.integral(values), slopes
 
     def renewal_density(self, end: float, order: int, tolerance: float) -> Piecewise:
         """The density of Σ_{n≥1} P(S_n ≤ t)."""
@@ -78,7 +83,7 @@ def _march(
     edges, slopes, values = np.zeros(MOST_PANELS + 1), np.empty((MOST_PANELS, order)), np.empty(MOST_PANELS)
     work, moments, system = np.empty((3, LANES)), np.empty(order), np.empty((order, order + 1))
     powers, weighted = np.empty((MOST_PANELS, LANES)), np.empty((MOST_PANELS, LANES))
-    count, narrow, following, proposed = 0, 0, 0, own_edges[1]
+    count, narrow, following, proposed, fallen = 0, 0, 0, own_edges[1], False
     while count < MOST_PANELS and following < len(breaks):
         left = edges[count]
         right = breaks[following] if left + 1.1 * proposed > breaks[following] else left + proposed
@@ -119,7 +124,9 @@ def _march(
         narrow += width < 0.2 * right
         if narrow > 300 + len(breaks):  # endless small kinks: give way, and let the error estimate tell
             tolerance *= 1.03
-        if offset == 0 and (value < 1e-295 or (value < floor and right >= after)):
+        if value < floor:
+            floor, after, fallen = -np.inf, max(after, 2 * right), True
+        if offset == 0 and (value < 1e-295 or (fallen and right >= after)):
             break
     return edges[: count + 1], slopes[:count], values[:count]
 

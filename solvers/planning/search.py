@@ -4,15 +4,16 @@ import math
 import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 from scipy import optimize
 
-from solvers.core.errors import InvalidInput, LimitExceeded, NotConverged, Refusal, Unstable
+from solvers.core.errors import InvalidInput, LimitExceeded, NotConverged, Refusal, TooLarge, Unstable
 from solvers.numerics.arrays import log
 
 # Past one of these the search cannot go, but what it found before them stands.
-WALLS = (Unstable, LimitExceeded, InvalidInput, NotConverged)
+WALLS = (Unstable, LimitExceeded, InvalidInput, NotConverged, TooLarge)
 SMALLEST, LARGEST = 1e-100, 1e100  # of a continuous field; no request takes more
 LONGEST_STEP = 1e8
 CLOSEST = 1e-7  # the relative distance at which a wall or a turning point counts as reached
@@ -46,10 +47,27 @@ class Found:
     bounded: bool = True  # False if the targets hold as far as the search could go
 
 
+@dataclass(frozen=True)
+class Question:
+    """A field is whole within a range, or continuous from a start. A `hint` is thought to be near the answer."""
+
+    whole_range: tuple[int, int] | None
+    start: float
+    side: Literal["smallest", "largest"] | None = None
+    hint: float | None = None
+
+
 class Search:
     """A metric may fall and then rise, or rise and then fall, but turns only once. `measure` may raise a refusal."""
 
-    def __init__(self, name: str, measure: Callable[[float], Sequence[float]], targets: Sequence[Target]) -> None:
+    def __init__(
+        self,
+        name: str,
+        measure: Callable[[float], Sequence[float]],
+        targets: Sequence[Target],
+        precision: float = PRECISION,
+    ) -> None:
+        self._precision = precision
         self._name, self._measure, self._targets = name, measure, targets
         self._seen: dict[float, Sequence[float]] = {}
         self._refused: dict[float, Refusal] = {}
@@ -80,8 +98,41 @@ class Search:
             "Relax the target or vary another field."
         )
 
-    def fewest(self, least: int, most: int) -> int:
-        """The smallest whole value that meets the targets."""
+    def find(self, question: Question) -> Found:
+        if question.whole_range:
+            fewest = self.fewest(*question.whole_range, question.hint)
+            return self._largest_whole(fewest, question.whole_range[1]) if question.side == "largest" else Found(fewest)
+        found = self.boundary(question.hint, 1.02) if question.hint else self.boundary(question.start)
+        if question.side is None:
+            return found
+        # It may be the other edge of the range that meets the targets, or no edge.
+        factor = 2.0 if question.side == "largest" else 0.5
+        if (
+            found.bounded
+            and self._shortfall(beyond := found.value * factor ** max(100 * self._precision, 1e-4))
+            and not self._meets(beyond)
+        ):
+            return found
+        last, flipped = self._explore(found.value, factor)
+        return Found(last, bounded=False) if flipped is None else Found(self._refine(last, flipped))
+
+    def _largest_whole(self, meeting: int, most: int) -> Found:
+        failing = first(lambda value: not self._meets(value), meeting, most)
+        if failing is None:
+            return Found(most, bounded=False)
+        if isinstance(refusal := self._refused.get(failing), NotConverged | TooLarge):
+            raise refusal
+        return Found(failing - 1, bounded=refusal is None or isinstance(refusal, Unstable))
+
+    def fewest(self, least: int, most: int, hint: float | None = None) -> int:
+        """The smallest whole value that meets the targets. With a `hint`, it looks outwards from there first."""
+        if hint is not None and self._shortfall(near := int(hint)) is not None:
+            if self._meets(near):
+                below = first(lambda step: not self._meets(near - step), 1, near - least) if near > least else None
+                return least if below is None else near - below + 1
+            above = first(lambda value: self._shortfall(value) is None or self._meets(value), near, most)
+            if above is not None and self._meets(above):
+                return above
 
         def stable(value: int) -> bool:
             return self._shortfall(value) is not None or not isinstance(self._refused[value], Unstable)
@@ -95,11 +146,11 @@ class Search:
             return found
         if start is not None and (turn := self._turn(meeting=True, whole=True)) is not None:
             return first(self._meets, start, int(turn)) or start
-        if found is not None and (found == start or isinstance(self._refused[found], NotConverged)):
+        if found is not None and (found == start or isinstance(self._refused[found], NotConverged | TooLarge)):
             raise self._refused[found]
         raise self._failure()
 
-    def boundary(self, start: float) -> Found:
+    def boundary(self, start: float, step: float = 2.0) -> Found:
         """The positive value nearest the start at which the targets are just met."""
         scales = (2.0 ** (sign * 2**power) for power in range(7) for sign in (-1, 1))
         inside = next((start * scale for scale in (1.0, *scales) if self._shortfall(start * scale) is not None), None)
@@ -109,7 +160,7 @@ class Search:
         probe = self._shortfall(inside * 0.99)
         # Go first the way in which the metric moves towards the target's edge.
         downwards = probe is not None and probe != here and (probe < here) == (here > 0)
-        for factor in (0.5, 2.0) if downwards else (2.0, 0.5):
+        for factor in (1 / step, step) if downwards else (step, 1 / step):
             last, flipped = self._explore(inside, factor)
             if flipped is not None:
                 return Found(self._refine(last, flipped))
@@ -132,7 +183,10 @@ class Search:
             elif self._meets(value) != verdict:
                 return last, value
             else:
-                last, factor = value, min(max(factor**1.5, 1 / LONGEST_STEP), LONGEST_STEP)
+                last, factor = (
+                    value,
+                    min(max(factor ** (1.5 if abs(math.log(factor)) > 0.5 else 3), 1 / LONGEST_STEP), LONGEST_STEP),
+                )
             # Only at the edge of stability does a metric change without bound.
             if wall is not None and not isinstance(self._refused[wall], Unstable) and 0.95 < wall / last < 1.05:
                 return last, None
@@ -155,7 +209,7 @@ class Search:
                 return None
             best += step
         # Where the metric is flat to rounding on both sides, no turn is hidden between them.
-        while self._meets(best) != meeting and max(distance(low), distance(high)) - distance(best) > PRECISION:
+        while self._meets(best) != meeting and max(distance(low), distance(high)) - distance(best) > self._precision:
             if whole:
                 far = high if high - best > best - low else low
                 value: float = best + round(GOLDEN * (far - best) + math.copysign(0.25, far - best))
@@ -182,7 +236,7 @@ class Search:
                 good = value
             return missed or -1e-12  # a metric may be flat at the target itself
 
-        tolerance = PRECISION / abs(math.log(other / one))
+        tolerance = self._precision / abs(math.log(other / one))
         if not optimize.brentq(shortfall, 0.0, 1.0, xtol=tolerance, maxiter=500, full_output=True, disp=False)[
             1
         ].converged:

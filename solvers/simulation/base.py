@@ -17,7 +17,7 @@ from solvers.simulation.estimates import Estimates, Estimator
 from solvers.simulation.plan import Plan
 
 BLOCK = 16_384  # customers drawn at a time: in cache, yet enough to hide Python's overhead
-MOST_TALLIES = 4_000_000  # over all replications
+MOST_TALLIES = 11_000_000  # over all replications: a thousand of them, with two curves and their quantiles
 
 # Told the share of a replication that is done, after each block. It may raise to stop the run.
 Progress = Callable[[float], None]

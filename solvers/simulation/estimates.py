@@ -36,6 +36,7 @@ TOLERATED_BIAS = 0.3
 MOST_CUSTOMERS = 1e11
 
 NEVER = Estimate(0.0, 0.0, 0.0)  # for what the system's rules exclude
+ALWAYS = Estimate(1.0, 1.0, 1.0)
 
 
 class Estimator:
@@ -95,7 +96,7 @@ class Estimator:
         """
         shares = np.clip(values[0], 0.0, 1.0)
         if np.isnan(shares).any():
-            self._unmeasured(field)
+            self.unmeasured(field)
             return None
         edge = (shares == 0) | (shares == 1)
         reach = np.where(edge, 0.0, self._not_degenerate(self.half_widths(values) / (shares * (1 - shares))))
@@ -132,7 +133,7 @@ class Estimator:
         """
         value, half = float(values[0, 0]), float(self.half_widths(values)[0])
         if not math.isfinite(value):
-            self._unmeasured(field)
+            self.unmeasured(field)
             return None
         if value <= 0 and math.isinf(per_arrival):
             self._never_seen(field, "Its interval has no upper end.")
@@ -156,6 +157,14 @@ class Estimator:
         found = Estimate(value, low, high if high < math.inf else None)
         return found if listed else self._counted(found)
 
+    def plus(self, field: str, source: str, found: Estimate | None, known: float) -> Estimate | None:
+        """The estimate of the field `source`, plus a mean that the laws give. It takes on that field's warnings."""
+        for notice in [each for each in self.notices if each.field == source]:
+            self.notices.add(notice.code, notice.message.replace(source, field), field)
+        return found and Estimate(
+            found.estimate + known, found.low + known, None if found.high is None else found.high + known
+        )
+
     def occupancy(self, values: Array) -> Estimate | None:
         """A share of time estimated from the work accepted, which can pass 1 by the work left at the end."""
         found = self.amount("utilization", values, 1.0)
@@ -175,5 +184,5 @@ class Estimator:
     def _never_seen(self, field: str, remark: str) -> None:
         self.notices.add("never_observed", f"For {field}, an event or its opposite was never seen. {remark}", field)
 
-    def _unmeasured(self, field: str) -> None:
+    def unmeasured(self, field: str) -> None:
         self.notices.add("never_observed", f"{field} is null: the run never completed what it is averaged over.", field)

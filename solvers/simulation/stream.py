@@ -16,7 +16,7 @@ class StreamSimulator(Simulator):
         super().__init__({"interarrival": interarrival, "service": service}, load, simulation)
         self.interarrival, self.service = interarrival, service
         # Only atoms tie. An end this close after an arrival counts as at it, whatever rounding has gathered.
-        ties = len(interarrival.atoms) and len(service.atoms)
+        ties = (len(interarrival.atoms) or self.batch > 1) and len(service.atoms)
         self.tie = min(1e-9 * (interarrival.mean + service.mean), 1e-4 * service.mean) if ties else 0.0
         # What one wait amounts to, for bounding a mean wait when nobody was seen to wait.
         self.one_wait = service.moment(2) / service.mean if service.tail_index > 2 else math.inf

@@ -11,7 +11,6 @@ from unittest import mock
 import numpy as np
 
 from service.catalogue import BY_NAME
-from service.catalogue.arguments import arguments
 from service.compute.paths import is_within, leaves
 from solvers import Refusal
 from solvers.numerics import convergence
@@ -19,7 +18,15 @@ from tests.hard_inputs.cases import in_unit, request
 from tests.support.models import cases_of
 from tests.support.simulation import covers, doubted, pairs
 
-TIMES = ("mean_wait", "mean_busy_period", "mean_active_phase", "mean_stage_length", "threshold")
+TIMES = (
+    "mean_wait",
+    "mean_wait_served",
+    "mean_response",
+    "mean_busy_period",
+    "mean_active_phase",
+    "mean_stage_length",
+    "threshold",
+)
 
 
 def solve(model, body):
@@ -58,19 +65,24 @@ def assert_invariants(result):
 def assert_identities(model, body, result):
     """A side is a product of at most three results, each within the stated error."""
     allowed = 3 * result["accuracy"]["relative_error"]
-    for index, (one, other) in enumerate(cases_of(model).identities(arguments(model.request(**body)), result)):
+    for index, (one, other) in enumerate(
+        cases_of(model).identities(model.own_arguments(model.request(**body)), result)
+    ):
         assert abs(one - other) <= allowed * max(one, other) + 1e-280, ("identity", index, one, other, allowed)
 
 
-def assert_within_stated_errors(result, other, unit=1.0):
+def assert_within_stated_errors(result, other, unit=1.0, slack=0.0):
     """Small list entries are outside the stated error. A logarithm is judged by its number while that is in range."""
-    theirs, allowed = dict(leaves(other)), result["accuracy"]["relative_error"] + other["accuracy"]["relative_error"]
+    theirs, allowed = (
+        dict(leaves(other)),
+        result["accuracy"]["relative_error"] + other["accuracy"]["relative_error"] + slack,
+    )
     for path, value in leaves(result):
         reasons = explanations(result, path) | explanations(other, path)
         if path.startswith(("accuracy", "series_tail")) or "reduced_accuracy" in reasons:
             continue
-        if value is None or theirs[path] is None:
-            assert value is theirs[path] or "out_of_range" in reasons, path
+        if value is None or theirs.get(path) is None:
+            assert value is theirs.get(path, "") or reasons & {"out_of_range", "not_available"}, path
             continue
         found = theirs[path] / unit ** time_power(path)
         if path.startswith("log10"):
@@ -100,6 +112,13 @@ def assert_simulator_agrees(model, body, result):
         )
 
 
+def moved_by_rounding(body):
+    """In another unit a narrow uniform law is another law: its width is a difference, and a small tail magnifies it."""
+    numbers = dict(leaves(body, longest=32))
+    widths = [1 - low / numbers[path[:-3] + "high"] for path, low in numbers.items() if path.endswith(".low")]
+    return 64 * sys.float_info.epsilon / min(widths, default=np.inf)
+
+
 def solve_finer(model, body):
     """Each method goes one level past the one at which it would stop."""
     good_enough = convergence._good_enough
@@ -124,7 +143,7 @@ def check(model, body):
     assert_identities(model, body, result)
     assert_within_stated_errors(result, solve_finer(model, body))
     unit = 10.0 ** np.random.default_rng(list(json.dumps(body).encode()[:400])).uniform(-9, 9)
-    assert_within_stated_errors(result, solve(model, in_unit(body, unit)), unit)
+    assert_within_stated_errors(result, solve(model, in_unit(body, unit)), unit, moved_by_rounding(body))
     if model.simulator:
         assert_simulator_agrees(model, body, result)
     reduced = any(each["code"] == "reduced_accuracy" and "field" not in each for each in result["warnings"])

@@ -68,7 +68,7 @@ class SourcesSimulator(Simulator):
 
 def test_a_model_of_a_list_of_named_streams_is_simulated(monkeypatch):
     monkeypatch.setattr(solvers, "Source", SolverSource, raising=False)
-    shapes = {"request": SourcesRequest, "result": SourcesResult, "simulator": SourcesSimulator}
+    shapes = {"fields": SourcesRequest, "result": SourcesResult, "simulator": SourcesSimulator}
     model = Model(**vars(BY_NAME["gated"]) | shapes)
     heavy = {"type": "pareto", "shape": 1.9, "mean": 5}
     request = model.simulation_request(sources=[{"name": "a", "gaps": exponential(2)}, {"name": "b", "gaps": heavy}])

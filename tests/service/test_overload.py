@@ -52,6 +52,27 @@ def test_simulations_queue_then_refuse_and_stop_when_their_callers_go(small):
     assert small.post(f"{ROUTE}/simulate", json=buffer_request()).status_code == 200
 
 
+@pytest.mark.parametrize("route", ["", "/size", "/sweep"])
+def test_a_fallback_queues_as_a_simulation_and_stops_when_its_caller_goes(small, route):
+    def body(seed):
+        base = buffer_request(service=SLOW_SERVICE, interarrival=SLOW_SERVICE, fallback="simulate")
+        base |= {"simulation": {"customers": 25 * 10**6, "seed": seed}}
+        plans = {"/size": {"target": {"metric": "loss_probability", "at_most": 0.1}}, "/sweep": {"values": [1, 2, 3]}}
+        return json.dumps({"base": base, "vary": "waiting_places"} | plans[route] if route else base)
+
+    with ExitStack() as callers:
+        for seed in range(3):
+            callers.enter_context(send(small, ROUTE + route, body(seed)))
+        eventually(
+            lambda: (
+                small.post(f"{ROUTE}/simulate", content=long_simulation(9)).status_code == 503 if busy(small) else False
+            )
+        )
+        assert small.post(ROUTE, json=buffer_request(places=12)).status_code == 200
+    time.sleep(1)
+    assert not busy(small)
+
+
 def test_a_shared_simulation_goes_on_for_the_caller_who_stays(small):
     body = json.dumps(buffer_request(simulation={"customers": 5 * 10**7}))
     with ThreadPoolExecutor() as pool:

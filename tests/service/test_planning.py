@@ -119,3 +119,36 @@ def test_released_columns_keep_their_places(server):
     body = {"base": base, "vary": "service.mean", "values": [1]}
     header = server.post("/v1/gated/sweep", json=body, headers={"Accept": "text/csv"}).text.splitlines()[0]
     assert header.endswith(",mean_wait,warnings,error,detail,wait_tail.0.time,wait_tail.0.probability")
+
+
+def test_two_targets_that_pull_apart_leave_a_window(server):
+    targets = [{"metric": "loss_probability", "at_most": 0.025}, {"metric": "mean_wait", "at_most": 6}]
+    base = buffer_request(0.9, service=exponential(1))
+    loss, wait = (
+        [
+            server.post("/v1/finite-buffer", json=base | {"waiting_places": n}).json()[target["metric"]]
+            for n in range(30)
+        ]
+        for target in targets
+    )
+    window = [n for n in range(30) if loss[n] <= 0.025 and wait[n] <= 6]
+    assert 1 < len(window) < 8
+    for find, value in (("smallest", window[0]), ("largest", window[-1])):
+        body = {"base": base, "vary": "waiting_places", "targets": targets, "find": find}
+        assert server.post("/v1/finite-buffer/size", json=body).json()["value"] == value
+    refusal(server.post("/v1/finite-buffer/size", json=body | {"target": targets[0]}), "invalid_request")
+
+
+def test_either_edge_of_a_continuous_range(server):
+    base, target = (
+        {"interarrival": poisson(0.01), "service": exponential(1)},
+        {"metric": "mean_stage_length", "at_most": 2},
+    )
+    smallest, largest = (
+        server.post(
+            "/v1/gated/size", json={"base": base, "vary": "interarrival.rate", "target": target, "find": find}
+        ).json()
+        for find in ("smallest", "largest")
+    )
+    assert smallest["value"] < 1 < largest["value"]
+    assert [each["result"]["mean_stage_length"] for each in (smallest, largest)] == pytest.approx([2, 2])

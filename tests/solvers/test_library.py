@@ -9,7 +9,6 @@ import pytest
 
 import solvers
 from service.catalogue import MODELS
-from service.catalogue.arguments import arguments
 from solvers import InvalidInput
 from solvers import distributions as d
 from tests.support.models import name_of
@@ -35,7 +34,7 @@ def test_a_docstring_lists_every_parameter(function):
 
 @pytest.mark.parametrize("model", MODELS, ids=name_of)
 def test_every_argument_of_a_solver_is_checked(model):
-    good = arguments(model.request(**model.example))
+    good = model.own_arguments(model.request(**model.example))
     for name, parameter in inspect.signature(model.solver).parameters.items():
         whole = parameter.annotation in (int, int | None)
         for bad in NEVER_RIGHT + ([1.5, -1, math.inf, True] if whole else [[-1], 2.5]):
@@ -45,7 +44,7 @@ def test_every_argument_of_a_solver_is_checked(model):
 
 @pytest.mark.parametrize("model", MODELS, ids=name_of)
 def test_a_count_may_be_any_kind_of_whole_number(model):
-    good = arguments(model.request(**model.example))
+    good = model.own_arguments(model.request(**model.example))
     for kind in (float, np.int32):
         counts = {name: kind(value) for name, value in good.items() if type(value) is int}
         assert model.solver(**good | counts) == model.solver(**good)

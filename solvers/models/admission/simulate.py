@@ -18,6 +18,7 @@ from solvers.simulation.stream import StreamSimulator
 
 ARRIVALS, ONLINE, SELECTIVE, CLIQUES, SIZES, SQUARES, HORIZONS, BEST, BEST_SQUARES, GREEDY = range(10)
 THRESHOLD, TOO_LONG = 10, 11
+FEW_TOO_LONG = 5e-4  # of the services: ten in the usual pilot sample
 
 
 class AdmissionSimulator(StreamSimulator):
@@ -60,9 +61,11 @@ class AdmissionSimulator(StreamSimulator):
         arrivals, cliques, runs, amount = total[ARRIVALS], total[CLIQUES], total[HORIZONS], estimator.amount
         size, best = total[SIZES] / cliques, total[BEST] / runs
         horizon, threshold = None, amount("threshold", total[THRESHOLD] / arrivals, 0.0, listed=True)
-        if threshold and not total[TOO_LONG][0, 0]:
+        if threshold and total[TOO_LONG][0, 0] < FEW_TOO_LONG * arrivals[0, 0]:
             estimator.notices.add(
-                "never_observed", "No service was above threshold, so any large one does as well.", "threshold"
+                "never_observed",
+                "Too few services were above threshold to place it; any large one does as well.",
+                "threshold",
             )
             threshold = replace(threshold, low=0.0, high=None)
         if self._horizon:

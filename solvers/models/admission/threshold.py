@@ -3,7 +3,8 @@
 With M the renewal function of the arrivals, c is where ∫₀ᶜ B dM reaches 1, and the rule serves 1 / M(c).
 """
 
-from dataclasses import astuple, dataclass
+import math
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -30,6 +31,13 @@ class Threshold:
     flat: bool = False  # whether later ones serve the same to rounding, so that the best of them cannot be told
 
 
+@dataclass(frozen=True)
+class _Placed:
+    time: float
+    fraction: float
+    residual: float
+
+
 def best_threshold(interarrival: Distribution, service: Distribution) -> tuple[Threshold, float]:
     """The threshold and its error."""
     poisson = float(time_to_depart(service, 1 / interarrival.mean, floats([1.0]))[0])
@@ -46,10 +54,19 @@ def best_threshold(interarrival: Distribution, service: Distribution) -> tuple[T
     if (coarse := crossing(POINTS[0])).flat:
         fraction, error = refine(lambda count: crossing(count).fraction, POINTS, AGREEMENT)
         return Threshold(coarse.time, fraction, flat=True), 2 * error + AGREEMENT
-    (time, fraction), error = refine(
-        lambda count: astuple(coarse if count == POINTS[0] else crossing(count))[:2], POINTS, AGREEMENT
-    )
-    return Threshold(time, fraction), 2 * error + AGREEMENT
+
+    def placed(count: int) -> _Placed:
+        found, step = coarse if count == POINTS[0] else crossing(count), span / count
+        # Regular arrivals make the integral a staircase, whose steps every lattice that is too coarse smooths alike.
+        blur = math.sqrt(interarrival.variance * max(found.time / interarrival.mean, 1.0))
+        return _Placed(
+            found.time,
+            found.fraction,
+            step / found.time if blur < min(step, interarrival.mean / 2) and found.time else 0.0,
+        )
+
+    best, error = refine(placed, POINTS, AGREEMENT)
+    return Threshold(best.time, best.fraction), 2 * error + AGREEMENT
 
 
 def _span(interarrival: Distribution, service: Distribution, span: float) -> float:

@@ -28,18 +28,24 @@ class GatedSimulator(StageSimulator):
                 {
                     "time": time,
                     "density": estimator.amount(
-                        f"active_phase_density.{k}.density", (before - after)[:, [k]] / width, 1 / width, listed=True
+                        f"active_phase_density.{k}.density",
+                        (before - after)[:, [k]] / width,
+                        1 / width,
+                        listed=True,
+                        per_share=1 / width,
                     ),
                 }
                 for k, (time, width) in enumerate(
                     zip(self._times.tolist(), np.where(widths > 0, widths, math.inf), strict=True)
                 )
             ]
-        return self._stage_estimates(tallies, estimator) | {
-            "mean_active_phase": self._moment(estimator, "mean_active_phase", 1, moments[0] * self.service.mean),
-            "active_phase_moments": listed,
-            "active_phase_tail": estimator.curve("active_phase_tail", self._times, tail),
-            "active_phase_density": density,
-            "wait_tail": estimator.curve("wait_tail", self._times, self._late.above(tallies["late"]) / arrivals),
-            "wait_quantiles": self._histogram.quantiles("wait_quantiles", tallies["bins"], estimator),
-        }
+        return (
+            self._stage_estimates(tallies, estimator)
+            | self._waits.estimates(tallies, arrivals, estimator)
+            | {
+                "mean_active_phase": self._moment(estimator, "mean_active_phase", 1, moments[0] * self.service.mean),
+                "active_phase_moments": listed,
+                "active_phase_tail": estimator.curve("active_phase_tail", self._times, tail),
+                "active_phase_density": density,
+            }
+        )

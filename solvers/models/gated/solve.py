@@ -155,9 +155,7 @@ def solve_gated(
         mean_wait=moment("mean_wait", 2, moments[1] and rate * moments[1] / (2 * values.customers)),
         series=series,
         wait_tail=curve(at, values.wait_tail),
-        wait_quantiles=notices.quantiles(
-            "wait_quantiles", question.levels, (time * service.mean for time in values.wait_quantiles.tolist())
-        ),
+        wait_quantiles=notices.quantiles("wait_quantiles", question.levels, values.wait_quantiles, service.mean),
         accuracy=accuracy("truncated series" if series else "Nyström quadrature", error + ERROR_FLOOR, notices),
         warnings=notices,
     )

@@ -11,10 +11,10 @@ from solvers.numerics.arrays import Array, log, log_sum
 from solvers.numerics.jit import exact_kernel
 from solvers.simulation.base import Streams, Tallies, warn_of_infinite_variance
 from solvers.simulation.blind_spots import BlindSpot, unseen
+from solvers.simulation.durations import Durations
 from solvers.simulation.estimates import Estimate, Estimates, Estimator
 from solvers.simulation.kernels import Exceedances
 from solvers.simulation.plan import Plan
-from solvers.simulation.quantiles import Histogram
 from solvers.simulation.stream import StreamSimulator
 
 WINDOW = 0.01  # a density is the mean over this share of its time, or less for a narrow law, on either side
@@ -41,10 +41,9 @@ class StageSimulator(StreamSimulator):
         reach = WINDOW * np.minimum(np.where(at > 0, at, service.mean), 2 * math.sqrt(service.variance))
         self._window = np.clip([at - reach, at + reach], service.low, service.high)
         self._tail = Exceedances(np.append(at, self._window), self.tie)
-        self._late = Exceedances(at, self.tie)
-        self._histogram = Histogram(checked_levels(quantiles), service.mean, jumps=self.tie > 0)
+        self._waits = Durations("wait", at, checked_levels(quantiles), service.mean, self.tie)
         self.sizes = {"totals": 5, "moments": 4, "sizes": pmf_length, "tail": self._tail.size}
-        self.sizes |= {"late": self._late.size, "bins": self._histogram.size}
+        self.sizes |= self._waits.sizes
         self.memory = 1 + self.load
         for _ in range(4):  # a stage holds the arrivals during the longest service of the last one
             self.memory = min(1 + self.load + 2 * float(service.isf(1 / (1 + self.memory))) / interarrival.mean, 1e15)
@@ -67,8 +66,7 @@ class StageSimulator(StreamSimulator):
                 tallies["sizes"],
             )
             self._tail.add(phases, tallies["tail"])
-            self._late.add(gaps, tallies["late"])
-            self._histogram.add(gaps, tallies["bins"])
+            self._waits.add(gaps, tallies)
             tallies["totals"][4] += count
 
         return advance

@@ -13,7 +13,8 @@ from solvers.core.errors import NoExactMethod, NotConverged, Remedy
 from solvers.core.results import Notices, Point, Quantile, Solution, curve, exp
 from solvers.distributions import Distribution
 from solvers.distributions.traffic import offered_load, require_stable
-from solvers.models.waiting_time.solve import solve_waiting_time
+from solvers.models.waiting_time.law import Question
+from solvers.models.waiting_time.methods import StationaryWait
 from solvers.numerics.arrays import EPSILON, Array, floats, log
 from solvers.numerics.convergence import ORDERS, ROUGH_TARGET, accuracy, refine
 from solvers.numerics.quadrature import panel_rule
@@ -114,9 +115,9 @@ def solve_heavy_traffic(
     limit, error = refine(lambda order: _limit(power, log(at) + shift, levels, shift, order), ORDERS, AGREEMENT)
     # Rounding in 1 − ρ and in log Δ, raised to the power 1 / a, and magnified by the exponent of a small tail.
     error += 64 * EPSILON * (1 / (1 - load) + abs(log_contraction)) / power
-    exact = solve_waiting_time(interarrival, service, times=at.tolist()) if compare else None
+    exact = StationaryWait(Question(interarrival, service, at, np.empty(0)), load) if compare else None
     if exact:
-        error = max(error, exact.accuracy.relative_error)
+        error = max(error, exact.error)
     else:
         notices.unavailable("exact_wait_tail", "set compare to get it")
     return HeavyTraffic(
@@ -128,7 +129,7 @@ def solve_heavy_traffic(
         wait_tail=curve(at, limit.tail),
         wait_quantiles=notices.quantiles("wait_quantiles", levels, limit.quantiles),
         series_tail=_series(power, at, shift, series_terms, notices) if heavy else None,
-        exact_wait_tail=exact.wait_tail if exact else None,
+        exact_wait_tail=curve(at, np.minimum(exact.waits.tail, exact.waits.waiting)) if exact else None,
         accuracy=accuracy("Mittag-Leffler integral" if heavy else "closed form", error, notices, ROUGH_TARGET),
         warnings=notices,
     )

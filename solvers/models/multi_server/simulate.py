@@ -1,29 +1,30 @@
-"""The G/G/c/K queue with impatience."""
+"""The G/G/c/K queue with impatience, slowdown and groups."""
 
 import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from solvers.core.checks import checked_times
+from solvers.core.checks import checked_levels, checked_times
 from solvers.core.results import Notices
 from solvers.distributions import Distribution
-from solvers.distributions.traffic import require_stable
-from solvers.numerics.arrays import Array, Integers
-from solvers.numerics.jit import exact_kernel
+from solvers.models.multi_server.arguments import checked_groups, checked_slowdown, require_capacity
+from solvers.models.multi_server.free_times import FreeTimes
+from solvers.models.multi_server.shared_speed import SharedSpeed
+from solvers.numerics.arrays import Array
 from solvers.simulation.base import Streams, Tallies, warn_of_infinite_variance
 from solvers.simulation.blind_spots import BlindSpot
-from solvers.simulation.estimates import NEVER, Estimates, Estimator
-from solvers.simulation.kernels import Exceedances, expire, grow, push, rebase, swap_least
+from solvers.simulation.durations import Durations, shortest
+from solvers.simulation.estimates import NEVER, Estimate, Estimates, Estimator
 from solvers.simulation.memory import queue_memory
 from solvers.simulation.plan import Plan
 from solvers.simulation.steady import busy_servers, services_under_way
 from solvers.simulation.stream import StreamSimulator
 
+MEANS = ("mean_wait", "mean_queue_length", "mean_wait_served", "mean_response", "mean_number_in_system")
+
 
 class MultiServerSimulator(StreamSimulator):
-    """In order of arrival a customer's wait is known at once: it is until the first server is free of all before it."""
-
     def __init__(
         self,
         interarrival: Distribution,
@@ -33,135 +34,132 @@ class MultiServerSimulator(StreamSimulator):
         waiting_places: int | None = None,
         patience: Distribution | None = None,
         times: Sequence[float] = (),
+        quantiles: Sequence[float] = (),
+        pmf_length: int = 0,
+        slowdown: Sequence[float] | None = None,
+        group_size_pmf: Sequence[float] | None = None,
     ) -> None:
+        self._groups, self.batch = checked_groups(group_size_pmf)
         super().__init__(interarrival, service, simulation)
         self._servers, self._places, self._patience = servers, waiting_places, patience
-        self._unlimited = waiting_places is None and patience is None
+        self._slowdown, self._unlimited = (
+            checked_slowdown(slowdown, servers),
+            waiting_places is None and patience is None,
+        )
         if self._unlimited:
-            require_stable(self.load, servers)
-        self._late = Exceedances(checked_times(times), self.tie)
-        self.sizes = {"totals": 7, "late": self._late.size}
-        room = math.inf if waiting_places is None else waiting_places
+            require_capacity(self.load, servers, self._slowdown)
+        factors = np.ones(1) if self._slowdown is None else self._slowdown
+        self._full_load = self.load * float(factors[-1])  # with all servers busy
+        self._times, levels = checked_times(times), checked_levels(quantiles)
+        self._waits = Durations("wait", self._times, levels, service.mean / servers, self.tie)
+        self._responses = Durations(
+            "response", self._times, levels, service.mean, self.tie, shortest(service, float(factors.min()))
+        )
+        counts = pmf_length if waiting_places is None else min(pmf_length, servers + waiting_places + 1)
+        self.sizes = {"totals": 9, "ended": 1, "states": counts} | self._waits.sizes | self._responses.sizes
+        room = math.inf if waiting_places is None else waiting_places / self.batch
         if patience is not None:
             room = min(room, patience.mean / interarrival.mean)
-        self.memory = self.load * (1 + self.variability) / 2 + queue_memory(self.load / servers, room, self.variability)
+        if self._groups is not None:
+            self.variability += float(self._groups @ (np.arange(len(self._groups)) / self.batch - 1) ** 2)
+        serving = self.load * float(factors.max()) / self.batch * (1 + self.variability) / 2
+        self.memory = serving + queue_memory(self._full_load / servers, room, self.variability)
+        if self._slowdown is not None:
+            self.memory = max(self.memory, _switching_time(self.load, self._slowdown, servers, room * self.batch))
+
+    def draw(self, streams: Streams, count: int) -> tuple[Array, Array]:
+        if self._groups is None:
+            return super().draw(streams, count)
+        sizes = streams[4].choice(len(self._groups), count, p=self._groups)
+        gaps = np.zeros(sizes.sum())
+        gaps[np.cumsum(sizes) - sizes] = self.interarrival.sample(streams[0], count)
+        return gaps, self.service.sample(streams[1], len(gaps))
 
     def start(self, streams: Streams, tallies: Tallies) -> Callable[[int], None]:
-        free, queue = np.empty(self._servers), np.empty(self._places or 0)
-        clock, sizes = np.zeros(1), np.zeros(2, dtype=np.int64)
-        places = -1 if self._places is None else self._places
-        if self._servers > 1 and self.starts_steady(self._servers):
-            rng = streams[3]
-            sizes[0] = busy = (
-                busy_servers(rng, self.load, self._servers)
-                if places == 0
-                else min(rng.poisson(self.load), self._servers)
-            )
-            free[:busy] = np.sort(services_under_way(rng, self.interarrival, self.service, busy)[1])
-        rules = (places, self.tie, self.service.mean)
+        servers, places, busy = self._servers, -1 if self._places is None else self._places, np.empty(0)
+        if servers > 1 and self.starts_steady(servers):
+            rng, load = streams[3], min(self.load, self._full_load)
+            count = busy_servers(rng, load, servers) if places == 0 else min(rng.poisson(load), servers)
+            busy = np.sort(services_under_way(rng, self.interarrival, self.service, count)[1])
+        system = (
+            FreeTimes(servers, places, busy, self.sizes["states"], self.tie, self.service.mean)
+            if self._slowdown is None
+            else SharedSpeed(servers, places, busy, self._slowdown, self.tie)
+        )
 
         def advance(count: int) -> None:
             gaps, services = self.draw(streams, count)
-            patience = self._patience.sample(streams[2], count) if self._patience else np.empty(0)
-            _serve(gaps, services, patience, free, queue, clock, sizes, *rules, tallies["totals"])
-            self._late.add(gaps, tallies["late"])
+            patience = self._patience.sample(streams[2], len(gaps)) if self._patience else np.empty(0)
+            waits, responses = system.serve(gaps, services, patience, tallies["totals"], tallies["states"])
+            self._waits.add(waits, tallies)
+            self._responses.add(responses, tallies)
+            tallies["ended"][0] += len(responses)
 
         return advance
 
     def blind_spot(self, customers: float) -> BlindSpot:
-        places, patience = (
-            math.inf if self._places is None else self._places,
-            self._patience.mean if self._patience else math.inf,
-        )
-        return self.queue_blind_spot(customers, self._servers, self._servers - self.load, places, patience)
+        places = math.inf if self._places is None else self._places
+        patience = self._patience.mean if self._patience else math.inf
+        return self.queue_blind_spot(customers, self._servers, self._servers - self._full_load, places, patience)
 
     def _moment_limit(self) -> float:
         """The wait's moments are finite below this order, by Scheller-Wolf and Vesilo's count of spare servers."""
-        return (self.service.tail_index - 1) * (self._servers - int(self.load)) if self._unlimited else math.inf
+        return (self.service.tail_index - 1) * (self._servers - int(self._full_load)) if self._unlimited else math.inf
 
     def warn_of_heavy_tails(self, notices: Notices) -> None:
         super().warn_of_heavy_tails(notices)
         if 1 < self._moment_limit() <= 3:
-            for field in ("mean_wait", "mean_queue_length"):
+            for field in MEANS:
                 warn_of_infinite_variance(notices, field)
 
     def estimates(self, tallies: Tallies, estimator: Estimator) -> Estimates:
-        arrivals, elapsed, lost, waiting, abandoned, waited, work = tallies.each("totals")
+        arrivals, elapsed, lost, waiting, abandoned, _, work, served, _ = tallies.each("totals")
         queues, share = self._places != 0, estimator.share
-        means: Estimates = dict.fromkeys(["mean_wait", "mean_queue_length"], NEVER)
-        if self._moment_limit() <= 1:
-            for name in means:
-                means[name] = None
-                estimator.notices.infinite(name, "the service tail is too heavy for the servers to spare")
-        elif queues:
-            means["mean_wait"] = estimator.amount("mean_wait", waited / (arrivals - lost), self.one_wait, per_wait=1.0)
-            means["mean_queue_length"] = estimator.amount(
-                "mean_queue_length",
-                waited / elapsed,
-                self.one_wait / self.interarrival.mean,
-                per_wait=1 / self.interarrival.mean,
-            )
-        return means | {
+        late = (lost + abandoned + self._waits.above(tallies)) / (lost + abandoned + served)
+        fields: Estimates = {
             "loss_probability": NEVER if self._places is None else share("loss_probability", lost / arrivals),
             "wait_probability": share("wait_probability", waiting / arrivals) if queues else NEVER,
             "abandon_probability": share("abandon_probability", abandoned / arrivals)
             if queues and self._patience
             else NEVER,
-            "service_level": estimator.curve(
-                "service_level", self._late.times, 1 - self._late.above(tallies["late"]) / arrivals
-            ),
+            "service_level": estimator.curve("service_level", self._times, 1 - late),
             "utilization": estimator.occupancy(work / (self._servers * elapsed)),
+            "state_probabilities": estimator.shares("state_probabilities", tallies["states"] / elapsed),
+        }
+        fields |= self._means(tallies, estimator) | self._waits.quantiles(tallies, estimator)
+        return fields | self._responses.estimates(tallies, tallies["ended"], estimator)
+
+    def _means(self, tallies: Tallies, estimator: Estimator) -> Estimates:
+        if self._moment_limit() <= 1:
+            for field in MEANS:
+                estimator.notices.infinite(field, "the service tail is too heavy for the servers to spare")
+            return dict.fromkeys(MEANS)
+        arrivals, elapsed, lost, _, _, waited, work, served, waited_served = tallies.each("totals")
+        rate = self.batch / self.interarrival.mean
+
+        def waiting(field: str, values: Array, scale: float = 1.0) -> Estimate | None:
+            return (
+                NEVER if self._places == 0 else estimator.amount(field, values, self.one_wait * scale, per_wait=scale)
+            )
+
+        wait = waiting("mean_wait_served", waited_served / served)
+        return {
+            "mean_wait": waiting("mean_wait", waited / (arrivals - lost)),
+            "mean_queue_length": waiting("mean_queue_length", waited / elapsed, rate),
+            "mean_wait_served": wait,
+            "mean_response": estimator.plus("mean_response", "mean_wait_served", wait, self.service.mean)
+            if self._slowdown is None
+            else estimator.amount("mean_response", (waited_served + work) / served, per_wait=1.0),
+            "mean_number_in_system": estimator.amount(
+                "mean_number_in_system", (waited + work) / elapsed, per_wait=rate
+            ),
         }
 
 
-@exact_kernel
-def _serve(
-    gaps: Array,
-    services: Array,
-    patience: Array,
-    free: Array,
-    queue: Array,
-    clock: Array,
-    sizes: Integers,
-    places: int,
-    tie: float,
-    unit: float,
-    totals: Array,
-) -> None:
-    """Overwrite each gap with its customer's wait for service, infinite if it is never served.
-
-    `free` is a heap of the times at which the servers used so far are free, `queue` of when each waiting place is.
-    """
-    now, used, queued = clock[0], sizes[0], sizes[1]
-    elapsed = lost = waiting = abandoned = waited = work = 0.0
-    for index in range(len(gaps)):
-        now += gaps[index]
-        elapsed += gaps[index]
-        if now > unit * (1024 + 16 * queued):
-            rebase(free, used, now)
-            rebase(queue, queued, now)
-            now = 0.0
-        wait = free[0] - now if used else np.inf
-        if wait > tie and used < len(free):
-            grow(free, used, now + services[index])
-            used, gaps[index], work = used + 1, 0.0, work + services[index]
-            continue
-        wait, gaps[index] = wait if wait > tie else 0.0, np.inf
-        stay = wait if len(patience) == 0 or wait <= patience[index] + tie else patience[index]
-        if places >= 0 and wait > 0:
-            queued = expire(queue, queued, now + tie)
-            if queued == places:
-                lost += 1
-                continue
-            push(queue, queued, now + stay)
-            queued += 1
-        waiting += wait > 0
-        waited += stay
-        if stay < wait:
-            abandoned += 1
-            continue
-        swap_least(free, used, now + wait + services[index])
-        gaps[index], work = wait, work + services[index]
-    clock[0], sizes[0], sizes[1] = now, used, queued
-    for slot, total in enumerate((float(len(gaps)), elapsed, lost, waiting, abandoned, waited, work)):
-        totals[slot] += total
+def _switching_time(load: float, slowdown: Array, servers: int, room: float) -> float:
+    """Roughly the arrivals it takes to leave a count that is only locally the likeliest, if slowing makes one."""
+    factors = np.append(slowdown, np.full(servers - len(slowdown), slowdown[-1]))
+    steps = np.log(load * factors / np.arange(1, servers + 1))
+    logs = np.cumsum(np.concatenate([[0.0], steps, [steps[-1] * min(room, 1e6)]]))
+    depth = np.minimum(np.maximum.accumulate(logs), np.maximum.accumulate(logs[::-1])[::-1]) - logs
+    return math.expm1(min(float(depth.max()), 50.0)) * 10 * math.sqrt(servers)

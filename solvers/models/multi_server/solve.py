@@ -1,27 +1,30 @@
 """Many servers and one queue."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
-from scipy import special
+import numpy as np
 
-from solvers.core.checks import checked_times, whole
+from solvers.core.checks import checked_levels, checked_times, whole
 from solvers.core.errors import NoExactMethod, Remedy
-from solvers.core.results import Notices, Point, Solution, curve, probability
+from solvers.core.results import Notices, Point, Quantile, Solution, probabilities, probability
 from solvers.distributions import Distribution
 from solvers.distributions.base import checked_law
-from solvers.distributions.traffic import MOST_POISSON_SERVERS, offered_load, require_servers, require_stable
-from solvers.models.admission.solve import admission_load, count_admissions
-from solvers.models.finite_buffer.solve import solve_finite_buffer
-from solvers.models.multi_server import erlang
-from solvers.models.multi_server.patience import Impatient
-from solvers.models.multi_server.renewal import renewal_delay, renewal_loss
-from solvers.models.multi_server.shares import Shares, no_waiting
-from solvers.models.multi_server.takacs import MOST_SERVERS
-from solvers.models.waiting_time.solve import solve_waiting_time
-from solvers.numerics.arrays import EPSILON, Array, floats
-from solvers.numerics.convergence import ORDERS, ROUGH_TARGET, Attempt, accuracy, refine
+from solvers.distributions.traffic import MOST_POISSON_SERVERS, offered_load, require_servers
+from solvers.models.multi_server.arguments import checked_groups, checked_slowdown, require_capacity
+from solvers.models.multi_server.birth_death import BirthDeath
+from solvers.models.multi_server.constant_service import ConstantService
+from solvers.models.multi_server.one_server import Buffer, OnePlace, OneServer
+from solvers.models.multi_server.phase_type import PhaseQueue
+from solvers.models.multi_server.queue import Queue, System
+from solvers.models.multi_server.renewal import Renewal
+from solvers.numerics.budget import MOST_SECONDS, time_limit
+from solvers.numerics.convergence import (
+    PATIENCE,
+    ROUGH_TARGET,
+    accuracy,
+    if_possible,
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +36,13 @@ class MultiServer(Solution):
     mean_wait: float | None
     mean_queue_length: float | None
     utilization: float
+    mean_wait_served: float | None
+    wait_quantiles: list[Quantile] | None
+    mean_response: float | None
+    response_tail: list[Point] | None
+    response_quantiles: list[Quantile] | None
+    mean_number_in_system: float | None
+    state_probabilities: list[float] | None
 
 
 def solve_multi_server(
@@ -43,12 +53,17 @@ def solve_multi_server(
     waiting_places: int | None = None,
     patience: Distribution | None = None,
     times: Sequence[float] = (),
+    quantiles: Sequence[float] = (),
+    pmf_length: int = 0,
+    slowdown: Sequence[float] | None = None,
+    group_size_pmf: Sequence[float] | None = None,
 ) -> MultiServer:
     """First come, first served, with an optional limit on the room and on each customer's patience.
 
-    Exact for M/G/c/c (Erlang B), M/M/c (Erlang C), M/M/c/K with or without exponential patience (a birth and death
-    chain), M/M/c with any patience (Erlang A; Baccelli and Hebuterne), and GI/M/c and GI/M/c/c (Takács). With one
-    server and no patience, also M/G/1/K, GI/G/1/0 and GI/G/1. Everything is summed in logarithms, near the mode.
+    Exact for M/M/c/K with any patience or slowdown (Erlang B, C and A; Baccelli and Hebuterne; Movaghar), M/G/c/c,
+    GI/M/c and GI/M/c/c (Takács), M/D/c (Crommelin; Franx), and PH/PH/c/K with or without exponential patience, as a
+    Markov chain. With one server and no patience, also M/G/1/K, GI/G/1/0 and GI/G/1. Without slowdown a customer's own
+    service is independent of its wait, so the response is their convolution.
 
     Parameters
     ----------
@@ -61,12 +76,20 @@ def solve_multi_server(
     patience : Distribution, optional
         How long a customer waits before abandoning. Absent is for ever.
     times : sequence of float
-        Where to evaluate `service_level`.
+        Where to evaluate `service_level` and `response_tail`.
+    quantiles : sequence of float
+        Levels of the wait and of the response, from 0 up to but not including 1.
+    pmf_length : int
+        The most entries of `state_probabilities` to return.
+    slowdown : sequence of float, optional
+        Entry k − 1 is how many times slower each service runs while k are in service. The last entry repeats.
+    group_size_pmf : sequence of float, optional
+        The law of the size of a group, from size 0. Only groups of one have an exact answer.
 
     Returns
     -------
     MultiServer
-        The shares of arrivals that are lost, wait and abandon, and the mean wait.
+        The shares of arrivals that are lost, wait and abandon, and the laws of the wait and the response.
 
     Examples
     --------
@@ -75,101 +98,87 @@ def solve_multi_server(
     >>> round(result.service_level[0].probability, 5)
     0.88835
     """
-    load, at = offered_load(interarrival, service), checked_times(times)
-    servers = require_servers(servers, MOST_POISSON_SERVERS)
-    waiting_places = None if waiting_places is None else whole("waiting_places", waiting_places)
+    groups, size = checked_groups(group_size_pmf)
+    load, servers = offered_load(interarrival, service, batch=size), require_servers(servers, MOST_POISSON_SERVERS)
+    places = None if waiting_places is None else whole("waiting_places", waiting_places)
     patience = None if patience is None else checked_law("patience", patience)
-    if waiting_places is None and patience is None:
-        require_stable(load, servers)
-    patience = None if waiting_places == 0 else patience
-    if interarrival.is_exponential and (service.is_exponential or waiting_places == 0):
-        attempt = _markovian(load, 1 / service.mean, servers, waiting_places, patience, at)
-    elif service.is_exponential and not waiting_places and patience is None:
-        attempt = _renewal(interarrival, load, 1 / service.mean, servers, waiting_places, at)
-    else:
-        attempt = _one_server(interarrival, service, waiting_places, at) if servers == 1 and not patience else None
-    if attempt is None:
+    system = System(
+        interarrival,
+        service,
+        checked_times(times),
+        checked_levels(quantiles),
+        load,
+        servers,
+        places,
+        None if places == 0 else patience,
+        checked_slowdown(slowdown, servers),
+        whole("pmf_length", pmf_length),
+    )
+    if places is None and patience is None:
+        require_capacity(load, servers, system.slowdown)
+    if groups is not None:
+        raise NoExactMethod("Customers who arrive in groups have no exact answer.", remedy=Remedy.SIMULATE)
+    with time_limit(MOST_SECONDS + PATIENCE):
+        return _result(_method(system))
+
+
+def _method(system: System) -> Queue:
+    poisson_arrivals, service, places = system.interarrival.is_exponential, system.service, system.places
+    if poisson_arrivals and (service.is_exponential or places == 0):
+        return BirthDeath(system)
+    if system.slowdown is not None:
         raise NoExactMethod(
-            "Exact answers cover M/M/c/K with exponential or no patience, M/M/c with any patience, M/G/c/c, GI/M/c "
-            "and GI/M/c/c; and with one server M/G/1/K, GI/G/1/0 and GI/G/1.",
-            remedy=Remedy.SIMULATE,
+            "slowdown is solved exactly for Poisson arrivals with exponential service.", remedy=Remedy.SIMULATE
         )
-    values = attempt.values
-    notices, wait, level = Notices(), values.mean_wait, values.service_level
-    if wait is None:
-        for name in ("mean_wait", "mean_queue_length"):
-            notices.infinite(name, "the service time has no finite variance")
-    if level is None:
-        notices.unavailable("service_level", "M/G/1/K has no exact one", Remedy.SIMULATE)
+    if system.patience is None:
+        if service.is_exponential and not places:
+            return Renewal(system)
+        if poisson_arrivals and places is None and service.low == service.high:
+            return ConstantService(system)
+        if system.servers == 1 and not places:
+            return OneServer(system) if places is None else OnePlace(system)
+        if system.servers == 1 and places and poisson_arrivals:
+            return Buffer(system, places)
+    if system.interarrival.phases and service.phases and (system.patience is None or system.patience.is_exponential):
+        return PhaseQueue(system)
+    raise NoExactMethod(
+        "Exact answers cover M/M/c/K with any patience, M/G/c/c, GI/M/c, GI/M/c/c and M/D/c; Erlang and "
+        "hyperexponential laws and their mixtures, with exponential or no patience; and with one server M/G/1/K, "
+        "GI/G/1/0 and GI/G/1.",
+        remedy=Remedy.SIMULATE,
+    )
+
+
+def _result(queue: Queue) -> MultiServer:
+    system, shares, notices = queue.system, queue.shares, Notices()
+    accuracy(queue.method, queue.error, Notices())  # refuse before any more work
+    level, wait_quantiles, wait_error = system.optional_curve(queue.waits, "service_level", "wait_quantiles", notices)
+    tail, quantiles, tail_error = system.optional_curve(queue.responses, "response_tail", "response_quantiles", notices)
+    states, states_error = (
+        if_possible(queue.states, ["state_probabilities"], notices) if system.pmf_length else (np.empty(0), 0.0)
+    )
+    gap, busy = system.interarrival.mean, system.load * shares.served if shares.busy is None else shares.busy
+    own = system.service.mean if shares.busy is None else busy * gap / shares.served
+    waiting = None if shares.mean_wait is None else shares.mean_wait * shares.entering / gap
+    if waiting is None:
+        for field in ("mean_wait", "mean_queue_length", "mean_wait_served", "mean_response", "mean_number_in_system"):
+            notices.infinite(field, "the service time has no finite variance")
     return MultiServer(
-        offered_load=load,
-        loss_probability=probability(values.loss),
-        wait_probability=probability(values.waiting),
-        abandon_probability=probability(values.abandon),
-        service_level=None if level is None else curve(at, level),
-        mean_wait=wait,
-        mean_queue_length=None if wait is None else wait * values.entering / interarrival.mean,
-        utilization=probability(load * values.served / servers),
-        accuracy=accuracy(attempt.method, attempt.error, notices, ROUGH_TARGET),
+        offered_load=system.load,
+        loss_probability=probability(shares.loss),
+        wait_probability=probability(shares.waiting),
+        abandon_probability=probability(shares.abandon),
+        service_level=level,
+        mean_wait=shares.mean_wait,
+        mean_queue_length=waiting,
+        utilization=probability(busy / system.servers),
+        mean_wait_served=shares.mean_wait_served,
+        wait_quantiles=wait_quantiles,
+        mean_response=None if shares.mean_wait_served is None else shares.mean_wait_served + own,
+        response_tail=tail,
+        response_quantiles=quantiles,
+        mean_number_in_system=None if waiting is None else waiting + busy,
+        state_probabilities=None if states is None else probabilities(states.tolist()),
+        accuracy=accuracy(queue.method, max(queue.error, wait_error, tail_error, states_error), notices, ROUGH_TARGET),
         warnings=notices,
     )
-
-
-def _markovian(
-    load: float, rate: float, servers: int, places: int | None, patience: Distribution | None, times: Array
-) -> Attempt[Shares] | None:
-    # Rounding in the load is magnified by its distance from the number of servers, up to where results underflow.
-    rounding = 16 * EPSILON * (10 + min(abs(servers - load), 40 * math.sqrt(servers) + 700))
-    if places == 0:
-        odds = erlang.log_free_odds(servers, load)
-        return Attempt("Erlang B", no_waiting(float(special.expit(-odds)), float(special.expit(odds)), times), rounding)
-    if places is None and patience is None:
-        rounding += 16 * EPSILON * servers / (servers - load)
-        return Attempt("Erlang C", erlang.unlimited_room(servers, load, rate, times), rounding)
-    if places is None and patience is not None:
-        model = Impatient(servers, load, rate, patience, times)
-        values, error = refine(model.values, ORDERS)
-        return Attempt("Baccelli–Hebuterne integrals", values, error + model.rounding + rounding)
-    if places is None or not (patience is None or patience.is_exponential):
-        return None
-    values = erlang.finite_room(servers, load, rate, places, 1 / patience.mean if patience else 0.0, times)
-    return Attempt(
-        "birth and death chain", values, rounding + 16 * EPSILON * places * (math.sqrt(places) if len(times) else 1)
-    )
-
-
-def _renewal(
-    interarrival: Distribution, load: float, rate: float, servers: int, places: int | None, times: Array
-) -> Attempt[Shares]:
-    require_servers(servers, MOST_SERVERS)
-    rounding = 256 * EPSILON * servers  # each server adds a logarithm of a few hundred to a running sum
-    if places == 0:
-        values, error = refine(lambda order: renewal_loss(interarrival, rate, servers, times, order), ORDERS)
-    else:
-        values, error = refine(lambda order: renewal_delay(interarrival, rate, servers, load, times, order), ORDERS)
-        rounding /= min(servers - load, 1.0) * min(interarrival.tail_index - 1, 1.0)
-    return Attempt("Takács's formula", values, error + rounding)
-
-
-def _one_server(
-    interarrival: Distribution, service: Distribution, places: int | None, times: Array
-) -> Attempt[Shares] | None:
-    if places is None:
-        wait = solve_waiting_time(interarrival, service, times=times.tolist())
-        tails = floats([point.probability for point in wait.wait_tail])
-        values = Shares(waiting=wait.wait_probability, mean_wait=wait.mean_wait, service_level=1 - tails)
-        # A tail near 1 leaves its complement fewer digits.
-        magnified = max(1.0, float((tails / (1 - tails + EPSILON)).max(initial=0.0)))
-        return Attempt(wait.accuracy.method, values, wait.accuracy.relative_error * magnified)
-    if places == 0:
-        admission_load(interarrival, service)
-        counted = count_admissions(interarrival, service, 2, lambda counts: counts.eta)
-        eta = max(counted.values, 0.0)
-        return Attempt(counted.method, no_waiting(eta / (1 + eta), 1 / (1 + eta), times), counted.error)
-    if not interarrival.is_exponential:
-        return None
-    buffer = solve_finite_buffer(interarrival, service, places, pmf_length=1)
-    values = no_waiting(buffer.loss_probability, buffer.throughput * interarrival.mean, times)
-    values = replace(values, waiting=buffer.wait_probability, mean_wait=buffer.mean_wait)
-    values = replace(values, service_level=None) if len(times) else values
-    return Attempt(buffer.accuracy.method, values, buffer.accuracy.relative_error)

@@ -7,7 +7,7 @@ import numpy as np
 
 from solvers.models.waiting_time.law import FURTHEST, Question, WaitLaw
 from solvers.models.waiting_time.service_tail import Level, main_kinks, service_tail
-from solvers.numerics.arrays import Array
+from solvers.numerics.arrays import Array, floats
 from solvers.numerics.convergence import mismatch
 from solvers.numerics.piecewise import Piecewise
 from solvers.numerics.quadrature import edges_between
@@ -19,10 +19,15 @@ def poisson_wait(question: Question, load: float, level: Level) -> WaitLaw:
     service, rate = question.service, 1 / question.interarrival.mean
     mean = rate * service.moment(2) / (2 * (1 - load)) if service.tail_index > 2 else None
     end = question.ladder_end()
-    excess = service_tail(service, end, level).tail_integral(float(service.excess(end)))
-    ladder = Steps(excess.scaled(rate), 1 - load, with_sums(main_kinks(service, level.kinks)))
+    running = service_tail(service, end, level)
+    ladder = Steps(
+        running.tail_integral(float(service.excess(end))).scaled(rate),
+        1 - load,
+        with_sums(main_kinks(service, level.kinks)),
+    )
+    excess = ladder.tail.scaled(1 / rate)
     return WaitLaw(
-        load, mean, wait_tail(question, ladder, excess, rate, level), level.floor + mismatch(ladder.mass, load)
+        load, mean, *tails(question, ladder, running, excess, rate, level), level.floor + mismatch(ladder.mass, load)
     )
 
 
@@ -33,15 +38,24 @@ def with_sums(kinks: Array) -> Array:
     return edges_between(0.0, FURTHEST, kinks)[1:-1]
 
 
-def wait_tail(
-    question: Question, ladder: Steps, excess: Piecewise, jump: float, level: Level
-) -> Callable[[Array], Array]:
-    """`jump` is the density of an interarrival time at zero."""
-    if not len(question.times) + len(question.levels) or not ladder.mass > 1e-290:
-        return np.zeros_like
-    tail = ladder.sum_tail(question.horizon(), question.rarest / 2, question.last_time, level.order, level.tolerance)
+def tails(
+    question: Question, ladder: Steps, running: Piecewise, excess: Piecewise, jump: float, level: Level
+) -> tuple[Callable[[Array], Array], Callable[[Array], Array]]:
+    """Of the wait and of the response. `running` is the service's tail, and `jump` the density of a gap at zero."""
     service = question.service
-    if len(service.kinks) <= level.kinks or math.isinf(jump):
-        return tail
-    # Atoms without an edge of their own were smoothed. A wait of one ladder height shows them, so put them back.
-    return lambda t: tail(t) + ladder.defect * jump * (t < excess.edges[-1]) * (service.excess(t) - excess(t))
+    if not len(question.times) + len(question.levels) or not ladder.mass > 1e-290:
+        return np.zeros_like, service.sf
+    smooth, slopes = ladder.sum_tail(*question.extent(), level.order, level.tolerance)
+
+    def wait(t: Array) -> Array:
+        if len(service.kinks) <= level.kinks or math.isinf(jump):
+            return smooth(t)
+        # Atoms without an edge of their own were smoothed. A wait of one ladder height shows them, so put them back.
+        return floats(smooth(t) + ladder.defect * jump * (t < excess.edges[-1]) * (service.excess(t) - excess(t)))
+
+    def response(t: Array) -> Array:
+        """The wait passes t, or the service passes what the wait leaves of t."""
+        at_once = ladder.defect / (ladder.mass + ladder.defect)
+        return floats(wait(t) + at_once * service.sf(t) - running.convolve(slopes, t))
+
+    return wait, response

@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy import optimize
 
 from solvers.core.errors import NotConverged, Remedy
 from solvers.distributions.projection import project
 from solvers.models.waiting_time.law import Question, WaitLaw
-from solvers.numerics.arrays import Array, floats, log, log_sum, padded, tail_sums
-from solvers.numerics.budget import checkpoint
+from solvers.models.waiting_time.response import Convolution
+from solvers.numerics.arrays import Array, floats, log_sum, padded, tail_sums, thinned
+from solvers.numerics.ladders import EXACT_SETTLED, SETTLED, correlate, factorize, maximum_tail
 from solvers.numerics.lattice import TIE, common_step, convolve, renewal_sequence, spread
 from solvers.numerics.piecewise import Piecewise
 from solvers.numerics.quadrature import geometric, panel_rule
@@ -18,11 +18,7 @@ from solvers.numerics.volterra import Steps
 
 MOST_POINTS = 2**17
 MOST_PAIRS = 2**22
-MOST_ROUNDS = 100
 FAR_TOLERANCE = 1e-7  # of the tail beyond the lattice, at every level alike
-# The change in the ladder's distribution function that ends the iteration: far below the error of a step that
-# approximates, and just above the noise of an FFT where the step is exact.
-SETTLED, EXACT_SETTLED = 1e-9, 1e-13
 
 
 class LatticeWait:
@@ -72,29 +68,45 @@ class LatticeWait:
             raise NotConverged("No lattice holds both time scales of these laws.", remedy=Remedy.SIMULATE)
         rises, deviation, slope = self._factorize(up, up_tails, down)
         tails = np.maximum(
-            _correlate(deviation, up_tails[1:], count) + slope * self._areas(up_tails, gaps, step)[:count], 0
+            correlate(deviation, up_tails[1:], count) + slope * self._areas(up_tails, gaps, step)[:count], 0
         )
         defect = slack * slope if tails[0] > 0.5 and self._gaps >= question.interarrival.isf(1e-12) else 1 - tails[0]
         # Wald's identity gives the defect too, unless gaps were cut short.
         residual = abs(slack * slope + tails[0] - 1) if self._gaps >= question.interarrival.isf(1e-12) else 0.0
-        area = float(tails.sum()) * step
+        area, service = float(tails.sum()) * step, question.service
+        bends = np.subtract.outer(
+            service.atoms[service.atom_weights > 0.05], thinned(np.append(0.0, question.interarrival.kinks), 8)
+        )
+        blurred = None if self._discrete else (bends[bends > 0], step)
         if self._bounded:
-            at = _bounded_tail(rises, tails, defect, stretch)
+            at = maximum_tail(rises, tails, defect, stretch)
             whole = self._with_jumps(lambda t: self._read(at, step, t), up_tails, defect, step)
-            return WaitLaw(float(whole(np.zeros(1))[0]), area / defect, whole, residual)
+            return WaitLaw(
+                float(whole(np.zeros(1))[0]),
+                area / defect,
+                whole,
+                Convolution(question, whole, stretch),
+                residual,
+                blurred,
+            )
 
         near = padded(convolve(tails, renewal_sequence(rises, count)), count)
         ladder, far_area = self._far_ladder(tails, convolve(deviation + slope, gaps)[:count] - slope, slope, step)
-        far = Steps(ladder, defect, np.empty(0)).sum_tail(
-            question.horizon(), question.rarest / 2, question.last_time, 8, FAR_TOLERANCE
-        )
+        far = Steps(ladder, defect, np.empty(0)).sum_tail(*question.extent(), 8, FAR_TOLERANCE)[0]
 
         def tail(t: Array) -> Array:
             inside = self._read(lambda k: near[np.minimum(k, count - 1).astype(int)], step, t)
             return np.where(t < 0.9 * self._span, inside, far(t))
 
         mean = (area + far_area) / defect if question.service.tail_index > 2 else None
-        return WaitLaw(float(tail(np.zeros(1))[0]), mean, tail, residual + FAR_TOLERANCE)
+        return WaitLaw(
+            float(tail(np.zeros(1))[0]),
+            mean,
+            tail,
+            Convolution(question, tail, stretch),
+            residual + FAR_TOLERANCE,
+            blurred,
+        )
 
     def _with_jumps(
         self, smooth: Callable[[Array], Array], up_tails: Array, idle: float, step: float
@@ -127,7 +139,7 @@ class LatticeWait:
             chances, beyond = project(service, step, size)
             law = np.maximum(convolve(chances, gaps[::-1]), 0.0)
         up = padded(law[zero:], 2 * count + 1)
-        up_tails = tail_sums(up) if self._bounded else np.append(0.0, _correlate(gaps, beyond, 2 * count))
+        up_tails = tail_sums(up) if self._bounded else np.append(0.0, correlate(gaps, beyond, 2 * count))
         return up, up_tails, law[zero::-1], float(gaps @ np.arange(len(gaps))) - service.mean / step
 
     def _areas(self, up_tails: Array, gaps: Array, step: float) -> Array:
@@ -137,8 +149,7 @@ class LatticeWait:
         return tail_sums(up_tails[1:]) + beyond
 
     def _factorize(self, up: Array, up_tails: Array, down: Array) -> tuple[Array, Array, float]:
-        """The ascending ladder law, u₋ less its limit, and that limit (Grassmann and Jain's iteration)."""
-        count = len(up) // 2
+        """The ascending ladder law, u₋ less its limit, and that limit."""
         falls = down
         if len(self._falls):
             finer = 1 if self.exact else 2
@@ -146,19 +157,10 @@ class LatticeWait:
                 np.interp(np.arange(finer * len(self._falls)) / finer, np.arange(len(self._falls)), self._falls),
                 len(down),
             )
-        for _ in range(MOST_ROUNDS):
-            checkpoint()
-            falls = falls / falls.sum()
-            slope = 1 / float(falls @ np.arange(len(falls)))
-            deviation = renewal_sequence(falls, count) - slope
-            rises = np.maximum(_correlate(deviation, up, count) + slope * up_tails[:count], 0.0)
-            rises[0] = 0.0
-            rises /= max(rises.sum(), 1.0)
-            previous, falls = falls, np.maximum(_correlate(renewal_sequence(rises, len(down)), down, len(down)), 0.0)
-            if np.abs(np.cumsum(falls / falls.sum() - previous)).max() < (EXACT_SETTLED if self.exact else SETTLED):
-                self._falls = falls
-                return rises, deviation, slope
-        raise NotConverged(f"The ladder heights did not settle in {MOST_ROUNDS} rounds.", remedy=Remedy.SIMULATE)
+        rises, deviation, slope, self._falls = factorize(
+            up, up_tails, down, falls, EXACT_SETTLED if self.exact else SETTLED
+        )
+        return rises, deviation, slope
 
     def _read(self, at: Callable[[Array], Array], step: float, times: Array) -> Array:
         """P(W > t) from the lattice's values, each of which is the mean over its cell."""
@@ -207,32 +209,3 @@ def _cramer_root(question: Question) -> float:
     growth = np.where(exponents[:, -1] < 1, gentle, log_sum(exponents + nodes.log_weights))
     below = np.count_nonzero(growth + question.interarrival.log_transform(rates, 8) < 0)
     return float(rates[max(int(below) - 1, 0)])
-
-
-def _correlate(weights: Array, values: Array, count: int) -> Array:
-    """Σ_y weights[y] · values[k + y] for k below `count`."""
-    return padded(convolve(weights[::-1], values[: count + len(weights)])[len(weights) - 1 :], count)
-
-
-def _bounded_tail(rises: Array, tails: Array, defect: float, stretch: int) -> Callable[[Array], Array]:
-    """P(W > k) at any k. Tilted by Cramér's root it settles, or repeats, so its end is carried on."""
-    support = np.flatnonzero(rises > 1e-14 * rises.max())
-    if not len(support):
-        return np.zeros_like
-    rises, tails = (
-        rises[: support[-1] + 1] * (1 - defect if defect < 0.5 else rises.sum()) / rises.sum(),
-        tails[: support[-1]],
-    )
-    index, logs = np.arange(len(rises)), log(rises)
-    rate = optimize.brentq(
-        lambda s: log_sum(logs + s * index), 0, 1.01 * float(np.min(-logs[1:] / index[1:])), xtol=1e-300
-    )
-    period = int(np.gcd.reduce(support))
-    count = int(min(max(8 * len(rises), 2**14), 2**19) * (1 + stretch / 8))
-    tilted = convolve(np.exp(log(tails) + rate * index[:-1]), renewal_sequence(np.exp(logs + rate * index), count))
-
-    def at(k: Array) -> Array:
-        known = np.where(k < count, k, count - 1 - (count - 1 - k) % period)
-        return floats(tilted[known.astype(int)] * np.exp(-rate * k))
-
-    return at

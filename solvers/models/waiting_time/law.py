@@ -3,16 +3,18 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from solvers.core.results import Notices, Point, Quantile, curve
 from solvers.distributions import Distribution
-from solvers.numerics.arrays import Array, floats
-from solvers.numerics.bisection import least
+from solvers.numerics.arrays import Array, floats, log
+from solvers.numerics.bisection import LEVEL_SLACK, least, tail_quantiles
+from solvers.numerics.convergence import if_possible
 from solvers.numerics.lattice import TIE
 
 FURTHEST = 1e280
-LEVEL_SLACK = 1e-13  # a tail that is flat at exactly the level has reached it, whatever its rounding
 
 
 @dataclass(frozen=True)
@@ -20,7 +22,18 @@ class WaitLaw:
     waiting: float  # P(W > 0)
     mean: float | None
     tail: Callable[[Array], Array]
+    response_tail: Callable[[Array], Array]
     residual: float = 0.0
+    blurred: tuple[Array, float] | None = None  # times at which the tail bends sharply, and how far that is smeared
+    decay: float | None = None  # set if a positive wait is exponential, and so the response too
+
+    def doubt(self, quantiles: Array) -> float:
+        """A quantile within a blur is placed alike, and wrongly, by every level whose blur still holds it."""
+        if self.blurred is None:
+            return 0.0
+        bends, width = self.blurred
+        near = (np.abs(quantiles[:, None] - bends) < 2 * width).any(axis=1) & (quantiles > 0)
+        return float((width / quantiles[near]).max(initial=0.0))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,6 +43,15 @@ class Waits:
     tail: Array
     quantiles: Array  # in mean services, so that the error estimate does not depend on the unit
     residual: float
+
+
+@dataclass(frozen=True)
+class Curve:
+    """Values at the times asked for, and quantiles in mean services."""
+
+    values: Array
+    quantiles: Array
+    residual: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -62,12 +84,25 @@ class Question:
         areas = np.cumsum(np.append(self.service.mean**2, noise[:-1] * np.diff(times)))
         return float(times[min(int(np.count_nonzero(areas / times > 0.5 * self.slack)), len(times) - 1)])
 
+    @cached_property
+    def _long_service(self) -> float:
+        """A response is below twice the larger of this and the wait's quantile at the same level."""
+        return float(self.service.isf(self.rarest / 2)) if len(self.levels) else 0.0
+
+    def extent(self) -> tuple[float, float, float]:
+        """How far a tail may be needed, the value at which it may stop, and the time before which it may not."""
+        return (
+            self.horizon(),
+            self.rarest / 2 if len(self.levels) else math.inf,
+            max(self.last_time, 2 * self._long_service),
+        )
+
     def horizon(self) -> float:
         """A time past everything asked for. In the far tail P(W > t) is near E(Y − t)⁺ / E(X − Y)."""
         if not len(self.levels):
             return max(self.last_time, self.service.mean)
         far = least(lambda t: -self.service.excess(t), -0.01 * self.rarest * self.slack, high=FURTHEST)
-        return min(max(self.last_time, 4 * float(far), 400 * self.scale()), FURTHEST)
+        return min(max(self.last_time, 4 * float(far), 400 * self.scale(), 3 * self._long_service), FURTHEST)
 
     def ladder_end(self) -> float:
         """How far the ladder's tail is needed. The margin keeps rounding at the horizon inside it."""
@@ -76,7 +111,9 @@ class Question:
     def read(self, law: WaitLaw) -> Waits:
         quantiles = np.zeros(len(self.levels))
         positive = 1 - self.levels < law.waiting * (1 - TIE)
-        if positive.any():
+        if law.decay:
+            quantiles[positive] = log(law.waiting / (1 - self.levels[positive])) / law.decay
+        elif positive.any():
             end = self.horizon()
             found = least(lambda t: -law.tail(t), (self.levels[positive] - 1) * (1 + LEVEL_SLACK), high=end)
             quantiles[positive] = np.where(found < end, found, math.inf)
@@ -86,5 +123,30 @@ class Question:
             mean=law.mean,
             tail=tail,
             quantiles=quantiles / self.service.mean,
-            residual=law.residual,
+            residual=law.residual + law.doubt(quantiles),
+        )
+
+    def read_response(self, law: WaitLaw) -> Curve:
+        if law.decay:
+            quantiles = -np.log1p(-self.levels) / law.decay
+        else:
+            guess = self.service.mean + (law.mean or 0.0)
+            quantiles = tail_quantiles(law.response_tail, self.levels, min(guess, self.horizon()))
+            quantiles = np.where(
+                quantiles < self.horizon() * (1 - TIE), np.maximum(quantiles, self.service.low), math.inf
+            )
+        return Curve(law.response_tail(self.times), quantiles / self.service.mean, law.residual)
+
+    def optional_curve(
+        self, compute: Callable[[], tuple[Curve, float]], curve_field: str, quantile_field: str, notices: Notices
+    ) -> tuple[list[Point] | None, list[Quantile] | None, float]:
+        """The two result fields and their error. What was asked for and cannot be had is None."""
+        fields = [field for field, asked in ((curve_field, self.times), (quantile_field, self.levels)) if len(asked)]
+        found, error = if_possible(compute, fields, notices) if fields else (None, 0.0)
+        if found is None:
+            return None if len(self.times) else [], None if len(self.levels) else [], 0.0
+        return (
+            curve(self.times, found.values),
+            notices.quantiles(quantile_field, self.levels, found.quantiles, self.service.mean),
+            error,
         )

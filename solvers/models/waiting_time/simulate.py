@@ -14,12 +14,13 @@ from solvers.numerics.bisection import least
 from solvers.numerics.jit import exact_kernel
 from solvers.simulation.base import BLOCK, Streams, Tallies, warn_of_infinite_variance
 from solvers.simulation.blind_spots import FEWEST_SEEN, BlindSpot, unseen
+from solvers.simulation.durations import Durations, shortest
 from solvers.simulation.estimates import Estimates, Estimator
-from solvers.simulation.kernels import Exceedances, count_above
+from solvers.simulation.kernels import count_above
 from solvers.simulation.plan import Plan
-from solvers.simulation.quantiles import Histogram
 from solvers.simulation.stream import StreamSimulator
 
+LONGEST = 1e250
 RARE = 0.02  # the share of E Y² in unseen services at which a mean wait starts to miss
 
 
@@ -42,37 +43,44 @@ class WaitingTimeSimulator(StreamSimulator):
     ) -> None:
         super().__init__(interarrival, service, simulation)
         require_stable(self.load)
-        self._tail = Exceedances(checked_times(times), self.tie)
-        self._histogram = Histogram(checked_levels(quantiles), service.mean, jumps=self.tie > 0)
+        self._times, levels = checked_times(times), checked_levels(quantiles)
+        self._waits = Durations("wait", self._times, levels, service.mean, self.tie)
+        self._responses = Durations("response", self._times, levels, service.mean, self.tie, shortest(service))
         # Nearer load 1 a single sum would be more work than a block of customers.
         sums = interarrival.is_exponential and (1 - self.load) * BLOCK > 1
         rare = service.tail_index < np.inf or unseen(service, simulation.customers).square > RARE * service.moment(2)
         self._sums_only = sums and rare
-        self._conditional = sums and (rare or service.decay_rate == 0)
+        # Its ties at the longest time drawn would bias the conditional estimator.
+        self._conditional = (
+            sums and (rare or service.decay_rate == 0) and bool(service.excess(LONGEST) < 1e-9 * service.mean)
+        )
         self.memory = (
             1 / (1 - self.load) if self._sums_only else 1 + self.variability * self.load / (1 - self.load) ** 2
         )
         self.method = "conditional Monte Carlo" if self._conditional else self.method
-        self.sizes = {"totals": 4, "tail": self._tail.size, "bins": self._histogram.size, "conditional": len(times)}
+        self.sizes = {"totals": 4, "conditional": len(times)} | self._waits.sizes | self._responses.sizes
 
     def start(self, streams: Streams, tallies: Tallies) -> Callable[[int], None]:
         state = np.zeros(1)
 
         def advance(count: int) -> None:
-            if self._sums_only or (self._conditional and self._tail.size):
+            if self._sums_only or (self._conditional and len(self._times)):
                 waits = self._geometric_sums(streams[2], count, tallies)
             if not self._sums_only:
-                gaps, waits = self.draw(streams, count)
-                _lindley(gaps, waits, state, self.tie)
+                waits, services = self.draw(streams, count)
+                _lindley(waits, services, state, self.tie)
+            elif self._responses.wanted:
+                services = self.service.sample(streams[1], len(waits))
             tallies["totals"][:3] += np.array([len(waits), count_above(waits, 0.0), waits.sum()])
-            self._tail.add(waits, tallies["tail"])
-            self._histogram.add(waits, tallies["bins"])
+            if self._waits.wanted:
+                self._waits.add(waits, tallies)
+                self._responses.add(waits + services, tallies)
 
         return advance
 
     def _geometric_sums(self, rng: np.random.Generator, count: int, tallies: Tallies) -> Array:
         """Stationary waits that take about `count` residual services to draw."""
-        service, times = self.service, self._tail.times
+        service, times = self.service, self._times
         terms = rng.geometric(1 - self.load, max(round(count * (1 - self.load)), 1))
         sums, largest, last = np.zeros((3, len(terms)))
         _fold(self._residuals(rng, int(terms.sum())), terms, sums, largest, last)
@@ -83,7 +91,7 @@ class WaitingTimeSimulator(StreamSimulator):
         return np.where(rng.random(len(terms)) < self.load, sums + last, 0.0)
 
     def _residuals(self, rng: np.random.Generator, count: int) -> Array:
-        return np.minimum(self.service.sample_by_length(rng, count), 1e250) * rng.random(count)
+        return np.minimum(self.service.sample_by_length(rng, count), LONGEST) * rng.random(count)
 
     def blind_spot(self, customers: float) -> BlindSpot:
         if not self._sums_only:
@@ -104,26 +112,32 @@ class WaitingTimeSimulator(StreamSimulator):
 
     def estimates(self, tallies: Tallies, estimator: Estimator) -> Estimates:
         customers, waiting, waited, sums = tallies.each("totals")
-        tail = tallies["conditional"] / sums if self._conditional else self._tail.above(tallies["tail"]) / customers
-        mean = None
+        tail = tallies["conditional"] / sums if self._conditional else self._waits.above(tallies) / customers
+        fields: Estimates = {"wait_probability": estimator.share("wait_probability", waiting / customers)}
         if self.service.tail_index > 2:
             mean = estimator.amount("mean_wait", waited / customers, self.one_wait, per_wait=1.0)
+            fields |= {
+                "mean_wait": mean,
+                "mean_response": estimator.plus("mean_response", "mean_wait", mean, self.service.mean),
+            }
         else:
-            estimator.notices.infinite("mean_wait", "the service time has no finite variance")
-        return {
-            "wait_probability": estimator.share("wait_probability", waiting / customers),
-            "mean_wait": mean,
-            "wait_tail": estimator.curve("wait_tail", self._tail.times, tail, blind=not self._conditional),
-            "wait_quantiles": self._histogram.quantiles("wait_quantiles", tallies["bins"], estimator),
-        }
+            for field in ("mean_wait", "mean_response"):
+                fields[field] = None
+                estimator.notices.infinite(field, "the service time has no finite variance")
+        fields["wait_tail"] = estimator.curve("wait_tail", self._times, tail, blind=not self._conditional)
+        return (
+            fields
+            | self._waits.quantiles(tallies, estimator)
+            | self._responses.estimates(tallies, customers, estimator)
+        )
 
 
 @exact_kernel
 def _lindley(gaps: Array, services: Array, state: Array, tie: float) -> None:
-    """Overwrite each service with its customer's wait."""
+    """Overwrite each gap with its customer's wait."""
     wait = state[0]
     for index in range(len(gaps)):
-        step, services[index] = services[index] - gaps[index], wait
+        step, gaps[index] = services[index] - gaps[index], wait
         wait += step
         wait = wait if wait > tie else 0.0
     state[0] = wait

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from solvers.models.waiting_time.increments import Increments
-from solvers.models.waiting_time.ladder import wait_tail
+from solvers.models.waiting_time.ladder import tails
 from solvers.models.waiting_time.law import Question, WaitLaw
 from solvers.models.waiting_time.service_tail import Level
 from solvers.numerics.arrays import Array, thinned
@@ -43,7 +43,9 @@ class WienerHopf:
         excess = self._steps.service_tail.tail_integral(float(service.excess(self._steps.end)))
         jump = math.exp(question.interarrival.log_density(0.0))
         residual = level.floor + unsettled + self._imbalance
-        return WaitLaw(ladder.mass, mean, wait_tail(question, ladder, excess, jump, level), residual)
+        return WaitLaw(
+            ladder.mass, mean, *tails(question, ladder, self._steps.service_tail, excess, jump, level), residual
+        )
 
     def _iterate(self) -> float:
         """Returns the change still to come, taking the changes to shrink geometrically. It joins the error."""

@@ -117,5 +117,5 @@ def test_refusals():
     with pytest.raises(Unstable, match="at least 17 servers"):
         solve_multi_server(Exponential(rate=1.6), Exponential(10), 16)
     with pytest.raises(NoExactMethod) as refused:
-        solve_multi_server(Exponential(1), Gamma(2, 1), 2)
+        solve_multi_server(Exponential(1), Gamma(2.5, 1), 2)
     assert refused.value.remedy == "simulate"

@@ -145,6 +145,6 @@ def test_nobody_waits_and_nobody_copes():
 
 
 def test_an_iteration_that_does_not_settle_is_refused(monkeypatch):
-    monkeypatch.setattr("solvers.models.waiting_time.lattice.MOST_ROUNDS", 2)
+    monkeypatch.setattr("solvers.numerics.ladders.MOST_ROUNDS", 2)
     with pytest.raises(NotConverged, match="settle"):
         solve_waiting_time(Empirical([1, 3, 3, 8]), Empirical([0, 3, 4, 5]))

@@ -1,0 +1,110 @@
+"""M/D/c (Crommelin; Franx, 2001)."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from solvers.models.multi_server.queue import Queue, Shares, System
+from solvers.models.waiting_time.law import Curve
+from solvers.numerics import poisson
+from solvers.numerics.arrays import EPSILON, Array, floats, padded, tail_sums
+from solvers.numerics.bisection import tail_quantiles
+from solvers.numerics.jit import kernel
+from solvers.numerics.ladders import EXACT_SETTLED, factorize, maximum_tail
+from solvers.numerics.lattice import solve_renewal
+
+
+class ConstantService(Queue):
+    """One service time apart, the queue moves as Q′ = (Q + A − c)⁺, where A is Poisson with the load as its mean.
+
+    For (k − 1)b ≤ t < kb, a wait is above t if Q and the arrivals in a time kb − t are together at least kc.
+    """
+
+    method = "ladder heights of Crommelin's chain"
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        servers, load = system.servers, system.load
+        spare = servers - load
+        # The iteration's last change, and rounding in the load and in a Poisson chance far from its mean.
+        self.error = 1e3 * EXACT_SETTLED + 16 * EPSILON * (servers / spare + min(spare, 40 * math.sqrt(servers) + 700))
+        self._rises, self._empty = np.zeros(2), 1.0
+        if poisson.log_pmf(servers + 1.0, load) > -700:
+            count = int(12 * math.sqrt(servers) + 45)  # a higher step is 1e-30 times as likely as the least one up
+            up = _poisson_chances(load, servers, servers + 2 * count + 1)
+            down = np.trim_zeros(
+                _poisson_chances(load, max(int(load - 10 * math.sqrt(load) - 25), 0), servers + 1)[::-1], "b"
+            )
+            _, deviation, slope, _ = factorize(up, tail_sums(up), down, down, EXACT_SETTLED)
+            # By direct sums, since the tilt would magnify the noise of an FFT.
+            rises = np.correlate(up[: 2 * count - 1], np.maximum(deviation + slope, 0.0))
+            rises[0] = 0.0
+            self._empty = spare * slope if rises.sum() > 0.5 else 1 - rises.sum()
+            self.error += abs(spare * slope + rises.sum() - 1)  # Wald's identity
+            self._rises = rises
+        queue = float(self._rises @ np.arange(len(self._rises))) / self._empty
+        short = self._queue_pmf(min(servers, int(min(spare, 40 * math.sqrt(load)) + 10 * math.sqrt(load)) + 45))
+        reaching = np.exp([poisson.log_tails(servers - 1.0, load)[1]])
+        chances = reaching + np.append(0.0, np.cumsum(_poisson_chances(load, servers - len(short) + 1, servers)[::-1]))
+        waiting = float(short @ chances + self._longer(short) * (1.0 if len(short) == servers else chances[-1]))
+        self.shares = Shares.of_delay(waiting, queue * system.interarrival.mean)
+
+    def _queue_pmf(self, length: int) -> Array:
+        return self._empty * solve_renewal(padded(np.ones(1), length), self._rises[1:])
+
+    def _longer(self, pmf: Array) -> float:
+        """The chance of a queue past these entries: some ladder height crosses their end."""
+        return float(pmf[::-1] @ padded(tail_sums(self._rises)[1:], len(pmf))) / self._empty
+
+    @cached_property
+    def _queue_tail(self) -> Callable[[Array], Array]:
+        return maximum_tail(self._rises, tail_sums(self._rises)[1:], self._empty, 0, noise=0.0)
+
+    def _wait_tail(self, times: Array) -> Array:
+        system, tails = self.system, []
+        for time in np.minimum(times / system.service.mean, 1e250).tolist():
+            periods, rest = divmod(time, 1.0)
+            mean, needed = system.load * (1 - rest), (periods + 1) * system.servers
+            reach = 10 * math.sqrt(mean) + 25
+            first, last = (
+                max(int(mean - reach), 0),
+                int(min(mean + 1.3 * reach + system.servers - system.load, mean + 4 * reach + 200, needed)),
+            )
+            chances = _poisson_chances(mean, first, last)
+            beyond = math.exp(poisson.log_tails(needed - 1.0, mean)[1]) if last == needed else 0.0
+            tails.append(float(chances @ self._queue_tail(needed - 1 - np.arange(first, last))) + beyond)
+        return floats(tails)
+
+    def _wait_quantiles(self) -> Array:
+        system = self.system
+        return (
+            tail_quantiles(self._wait_tail, system.levels, system.service.mean / (system.servers - system.load))
+            / system.service.mean
+        )
+
+    def waits(self) -> tuple[Curve, float]:
+        level = 1 - self._wait_tail(self.system.times)
+        return Curve(level, self._wait_quantiles()), self.error / float(level.min(initial=1.0))
+
+    def responses(self) -> tuple[Curve, float]:
+        times, service = self.system.times, self.system.service
+        tail = np.where(service.sf(times) > 0, 1.0, self._wait_tail(np.maximum(times - service.mean, 0.0)))
+        return Curve(tail, 1 + self._wait_quantiles()), self.error
+
+    def states(self) -> tuple[Array, float]:
+        """Those who arrived in the last service time, and the queue before it."""
+        length, load = self.system.pmf_length, self.system.load
+        first = min(max(int(load - 10 * math.sqrt(load) - 25), 0), length - 1)
+        arrivals = _poisson_chances(load, first, min(int(load + 12 * math.sqrt(load) + 40), length))
+        pmf = np.convolve(arrivals, self._queue_pmf(length - first))[: length - first]
+        return np.append(np.zeros(first), pmf), self.error
+
+
+@kernel
+def _poisson_chances(mean: float, first: int, last: int) -> Array:
+    chances = np.empty(max(last - first, 0))
+    for index in range(len(chances)):
+        chances[index] = math.exp(poisson.log_pmf(float(first + index), mean))
+    return chances

@@ -1,0 +1,120 @@
+"""Simulating servers of a steady speed, by the times at which they are next free."""
+
+import numpy as np
+
+from solvers.numerics.arrays import Array, Integers
+from solvers.numerics.jit import exact_kernel
+from solvers.simulation.kernels import expire, grow, push, rebase, replace_least, swap_least
+
+ARRIVALS, ELAPSED, LOST, WAITING, ABANDONED, WAITED, WORK, SERVED, WAITED_SERVED = range(9)
+
+
+class FreeTimes:
+    """In order of arrival a customer's wait is known at once: it is until the first server is free of all before it."""
+
+    def __init__(self, servers: int, places: int, busy: Array, counts: int, tie: float, unit: float) -> None:
+        """`busy` are the services under way, ascending. `places` is −1 if unlimited. `counts` states are timed."""
+        self._free, self._queue, self._present = np.empty(servers), np.empty(max(places, 0)), np.empty(counts)
+        self._free[: len(busy)] = busy
+        latest = busy[max(len(busy) - counts, 0) :]
+        self._present[: len(latest)] = latest
+        self._clock, self._sizes = np.zeros(1), np.array([len(busy), 0, len(latest)])
+        self._rules = places, tie, unit
+
+    def serve(self, gaps: Array, services: Array, patience: Array, totals: Array, states: Array) -> tuple[Array, Array]:
+        """The waits and the responses of those served."""
+        stays, kept = np.zeros(len(gaps) if len(states) else 0), gaps.copy() if len(states) else gaps
+        served = _serve(
+            gaps, services, patience, stays, self._free, self._queue, self._clock, self._sizes, *self._rules, totals
+        )
+        if len(states):
+            _time_counts(kept, stays, self._present, self._sizes, self._rules[2], states)
+        return gaps[:served], services[:served]
+
+
+@exact_kernel
+def _serve(
+    gaps: Array,
+    services: Array,
+    patience: Array,
+    stays: Array,
+    free: Array,
+    queue: Array,
+    clock: Array,
+    sizes: Integers,
+    places: int,
+    tie: float,
+    unit: float,
+    totals: Array,
+) -> int:
+    """Overwrite the first gaps and services with the waits and responses of those served, and return their number.
+
+    `free` is a heap of the times at which the servers used so far are free, `queue` of when each waiting place is.
+    `stays`, unless it is empty, gets each customer's time in the system.
+    """
+    now, used, queued, served = clock[0], sizes[0], sizes[1], 0
+    elapsed = lost = waiting = waited = work = waited_served = 0.0
+    for index in range(len(gaps)):
+        service = services[index]
+        now += gaps[index]
+        elapsed += gaps[index]
+        if now > unit * (1024 + 16 * queued):
+            rebase(free, used, now)
+            rebase(queue, queued, now)
+            now = 0.0
+        wait = free[0] - now if used else np.inf
+        if wait > tie and used < len(free):
+            grow(free, used, now + service)
+            used, wait = used + 1, 0.0
+        else:
+            wait = wait if wait > tie else 0.0
+            stay = wait if len(patience) == 0 or wait <= patience[index] + tie else patience[index]
+            if places >= 0 and wait > 0:
+                queued = expire(queue, queued, now + tie)
+                if queued == places:
+                    lost += 1
+                    continue
+                push(queue, queued, now + stay)
+                queued += 1
+            waiting += wait > 0
+            waited += stay
+            if stay < wait:
+                if len(stays):
+                    stays[index] = stay
+                continue
+            swap_least(free, used, now + wait + service)
+        if len(stays):
+            stays[index] = wait + service
+        gaps[served], services[served], served = wait, wait + service, served + 1
+        work, waited_served = work + service, waited_served + wait
+    clock[0], sizes[0], sizes[1] = now, used, queued
+    arrivals = float(len(gaps))
+    sums = (arrivals, elapsed, lost, waiting, arrivals - lost - served, waited, work, float(served), waited_served)
+    for slot, total in enumerate(sums):
+        totals[slot] += total
+    return served
+
+
+@exact_kernel
+def _time_counts(gaps: Array, stays: Array, present: Array, sizes: Integers, unit: float, states: Array) -> None:
+    """Add up the time with each number present. Keeping only the latest departures leaves every smaller count right."""
+    now, size = 0.0, sizes[2]
+    for index in range(len(gaps)):
+        arrival = now + gaps[index]
+        while size > 0 and present[0] <= arrival:
+            if size < len(states):
+                states[size] += present[0] - now
+            now, size = present[0], size - 1
+            replace_least(present, size, present[size])
+        if size < len(states):
+            states[size] += arrival - now
+        now = arrival
+        if now > 1024 * unit or index == len(gaps) - 1:
+            rebase(present, size, now)
+            now = 0.0
+        if size < len(present):
+            push(present, size, now + stays[index])
+            size += 1
+        else:
+            replace_least(present, size, max(now + stays[index], present[0]))
+    sizes[2] = size

@@ -1,0 +1,109 @@
+"""One server with any service law, by the models that are about one server."""
+
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from solvers.core.errors import TooLarge
+from solvers.models.admission.solve import admission_load, count_admissions
+from solvers.models.finite_buffer.solve import solve_finite_buffer
+from solvers.models.multi_server.buffer_wait import BufferWait
+from solvers.models.multi_server.phase_type import PhaseQueue
+from solvers.models.multi_server.queue import Queue, Shares, System
+from solvers.models.waiting_time.law import Curve
+from solvers.models.waiting_time.methods import StationaryWait
+from solvers.models.waiting_time.queue_length import queue_length_pmf
+from solvers.numerics.arrays import EPSILON, Array, floats
+from solvers.numerics.convergence import NEGLIGIBLE
+
+
+class OnePlace(Queue):
+    """GI/G/1/0."""
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        admission_load(system.interarrival, system.service)
+        counted = count_admissions(system.interarrival, system.service, 2, lambda counts: counts.eta)
+        eta = max(counted.values, 0.0)
+        self.method, self.shares, self.error = (
+            counted.method,
+            Shares.of_loss(eta / (1 + eta), 1 / (1 + eta)),
+            counted.error,
+        )
+
+    def states(self) -> tuple[Array, float]:
+        busy, length = min(self.system.load * self.shares.served, 1.0), self.system.pmf_length
+        return floats([1 - busy, busy])[:length], (self.error + EPSILON) * max(
+            busy / max(1 - busy, NEGLIGIBLE), 1.0
+        ) * (busy < 1)
+
+
+def _by_phases(system: System) -> PhaseQueue | None:
+    """Where it applies, it is the more accurate way to the lists."""
+    if system.interarrival.phases and system.service.phases:
+        with suppress(TooLarge):
+            return PhaseQueue(system)
+    return None
+
+
+class Buffer(Queue):
+    """M/G/1/K."""
+
+    def __init__(self, system: System, places: int) -> None:
+        super().__init__(system)
+        length = places + 2 if len(system.times) + len(system.levels) else system.pmf_length
+        self._buffer = buffer = solve_finite_buffer(system.interarrival, system.service, places, pmf_length=length)
+        self.method, self.error = buffer.accuracy.method, buffer.accuracy.relative_error
+        shares = Shares.of_loss(buffer.loss_probability, buffer.throughput * system.interarrival.mean)
+        self.shares = replace(
+            shares, waiting=buffer.wait_probability, mean_wait=buffer.mean_wait, mean_wait_served=buffer.mean_wait
+        )
+
+    @cached_property
+    def _curves(self) -> PhaseQueue | BufferWait:
+        short = len(self._buffer.state_probabilities) <= 1_000  # a level of the chain costs as much as this whole solve
+        return (_by_phases(self.system) if short else None) or BufferWait(
+            self.system, floats(self._buffer.state_probabilities), self.shares
+        )
+
+    def waits(self) -> tuple[Curve, float]:
+        return self._curves.waits()
+
+    def responses(self) -> tuple[Curve, float]:
+        return self._curves.responses()
+
+    def states(self) -> tuple[Array, float]:
+        return floats(self._buffer.state_probabilities[: self.system.pmf_length]), 0.0
+
+
+class OneServer(Queue):
+    """GI/G/1."""
+
+    def __init__(self, system: System) -> None:
+        super().__init__(system)
+        self._wait = wait = StationaryWait(system, system.load)
+        self.method, self.error = wait.method, wait.error
+        self.shares = Shares.of_delay(
+            wait.waits.waiting, None if wait.waits.mean is None else max(wait.waits.mean, 0.0)
+        )
+
+    def waits(self) -> tuple[Curve, float]:
+        found = self._wait.waits
+        tails = np.clip(found.tail, 0.0, min(found.waiting, 1.0))
+        # A tail near 1 leaves its complement fewer digits.
+        return Curve(1 - tails, found.quantiles), self.error * float((tails / (1 - tails + EPSILON)).max(initial=0.0))
+
+    def responses(self) -> tuple[Curve, float]:
+        return self._wait.refined(self.system.read_response)
+
+    def states(self) -> tuple[Array, float]:
+        system, length = self.system, self.system.pmf_length
+        if system.interarrival.is_exponential:  # a finite room only cuts the law short
+            buffer = solve_finite_buffer(system.interarrival, system.service, length, pmf_length=length)
+            pmf = floats(buffer.state_probabilities)
+            return pmf * (1 - system.load) / pmf[0], buffer.accuracy.relative_error + 16 * EPSILON / (1 - system.load)
+        if chain := _by_phases(system):
+            return chain.states()
+        return queue_length_pmf(system.interarrival, system.service, system.load, length)

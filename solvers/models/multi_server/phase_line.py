@@ -1,0 +1,57 @@
+"""The wait of one customer who finds all the servers of a phase-type queue busy, as a phase-type law."""
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve_triangular
+
+from solvers.models.multi_server.phase_moves import PhaseClock
+from solvers.numerics.absorption import Absorption
+from solvers.numerics.arrays import Array, floats, padded, tail_sums
+from solvers.numerics.markov import occupation_times
+
+RAREST = 1e-30  # the share of those who wait, below which the longest lines are left out
+
+
+def endless_line(
+    onward: sparse.csr_array, turnover: sparse.csr_array, found: Array, gaps: PhaseClock, times: Array
+) -> Absorption:
+    """The age of the first in line has the density `found` · e^{Tx}, with T = S + RD (Sengupta; Asmussen and Møller).
+
+    S is `onward` with its diagonal, D is `turnover`, and R takes the arrivals that find one line to those that find the
+    next. So the law needs only the states of the servers, however long the line.
+    """
+    size = len(found)
+    blocks = times.reshape(size, gaps.size, size, gaps.size)[:, gaps.first] @ gaps.exits
+    ratio = np.tensordot(gaps.weights, blocks, (0, 1))
+    lines = np.linalg.solve(np.eye(size) - ratio, np.ones(size))  # scaled by these, T is a chain's generator
+    rates, exits = (onward.toarray() + ratio @ turnover) * lines / lines[:, None], turnover.sum(axis=1) / lines
+    np.fill_diagonal(rates, 0.0)
+    start = found * lines / (found @ lines)
+    return Absorption(
+        sparse.csr_array(rates), exits, start, 0.0, float(start @ occupation_times(rates, exits).sum(axis=1))
+    )
+
+
+def finite_line(
+    onward: sparse.csr_array, turnover: sparse.csr_array, found: Array, impatience: float
+) -> tuple[Absorption, float]:
+    """A state is the number ahead and the servers' phases. Returns the law given service, and the share served."""
+    lengths = max(int(np.count_nonzero(tail_sums(found.sum(axis=1)) > RAREST * found.sum())), 1)
+    size, start = found.shape[1], found[:lengths].ravel()
+    rates = sparse.csr_array(
+        sparse.kron(sparse.eye_array(lengths), onward)
+        + sparse.kron(sparse.eye_array(lengths + 1, k=-1).tocsr()[:-1, :-1], turnover)
+        + sparse.kron(
+            sparse.diags_array(impatience * np.arange(1, lengths), offsets=-1, shape=(lengths, lengths)),
+            sparse.eye_array(size),
+        )
+    )
+    rates.eliminate_zeros()
+    exits = padded(floats(turnover.sum(axis=1)), len(start))
+    # Every move is to a lower state.
+    falling = sparse.csr_array(sparse.diags_array(rates.sum(axis=1) + exits + impatience) - rates)
+    served = spsolve_triangular(falling, exits)
+    share = float(start @ served)
+    mean = float(start @ spsolve_triangular(falling, served)) / share
+    given = sparse.csr_array(sparse.diags_array(1 / served) @ rates @ sparse.diags_array(served))
+    return Absorption(given, exits / served, start * served / share, 0.0, mean), share

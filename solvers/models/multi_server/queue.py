@@ -1,0 +1,104 @@
+"""What is asked of a many-server queue, and what each method hands back."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from solvers.distributions import Distribution
+from solvers.models.waiting_time.law import Curve, Question
+from solvers.numerics.arrays import Array, floats, log
+from solvers.numerics.bisection import tail_quantiles
+
+LAW_ROUNDING = 1e-13  # of a special function far in its tail
+
+
+@dataclass(frozen=True)
+class System(Question):
+    load: float
+    servers: int
+    places: int | None
+    patience: Distribution | None
+    slowdown: Array | None  # no longer than the servers are many
+    pmf_length: int
+
+    def curve(self, values: Array, tail: Callable[[Array], Array], scale: float, residual: float = 0.0) -> Curve:
+        """With the quantiles of this tail, whose times are roughly `scale`."""
+        return Curve(values, tail_quantiles(tail, self.levels, scale) / self.service.mean, residual)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Shares:
+    """Chances are shares of all arrivals. A mean wait is None if it is infinite."""
+
+    loss: float = 0.0
+    waiting: float
+    abandon: float = 0.0
+    entering: float = 1.0
+    served: float = 1.0
+    mean_wait: float | None
+    mean_wait_served: float | None
+    busy: float | None = None  # the mean number of busy servers, if it is not the load that is served
+    residual: float = 0.0
+
+    @classmethod
+    def of_loss(cls, loss: float, served: float, residual: float = 0.0) -> "Shares":
+        return cls(
+            loss=loss,
+            waiting=0.0,
+            entering=served,
+            served=served,
+            mean_wait=0.0,
+            mean_wait_served=0.0,
+            residual=residual,
+        )
+
+    @classmethod
+    def of_delay(cls, waiting: float, mean_wait: float | None, residual: float = 0.0) -> "Shares":
+        return cls(waiting=waiting, mean_wait=mean_wait, mean_wait_served=mean_wait, residual=residual)
+
+
+class Queue(ABC):
+    """A method finds `shares` and their `error` as it is made, and the lists only if they are asked for.
+
+    Each list comes with its own error. The first two are written here for a system in which nobody waits.
+    """
+
+    method: str
+    shares: Shares
+    error: float
+
+    def __init__(self, system: System) -> None:
+        self.system = system
+
+    def waits(self) -> tuple[Curve, float]:
+        """The service level, and the quantiles of the wait of those served."""
+        return Curve(np.full(len(self.system.times), self.shares.served), np.zeros(len(self.system.levels))), 0.0
+
+    def responses(self) -> tuple[Curve, float]:
+        """The tail and the quantiles of the response time of those served."""
+        service = self.system.service
+        return Curve(service.sf(self.system.times), service.quantile(self.system.levels) / service.mean), LAW_ROUNDING
+
+    @abstractmethod
+    def states(self) -> tuple[Array, float]:
+        """The share of time with each number in the system."""
+
+
+def exponential_waits(system: System, waiting: float, free: float, decay: float) -> Curve:
+    """When nobody is lost and a wait, if there is one, is exponential with the rate `decay`."""
+    quantiles = np.maximum(log(waiting / (1 - system.levels)), 0.0) / decay
+    return Curve(free - waiting * np.expm1(-decay * system.times), quantiles / system.service.mean)
+
+
+def exponential_responses(system: System, waiting: float, free: float, decay: float) -> Curve:
+    """The same, with an exponential service after it. The form holds where the two rates are equal."""
+    rate = 1 / system.service.mean
+
+    def tail(t: Array) -> Array:
+        under_way = decay * t * special.exprel(-abs(decay - rate) * t) * np.exp(-min(decay, rate) * t)
+        return floats(free * np.exp(-rate * t) + waiting * (np.exp(-decay * t) + under_way))
+
+    return system.curve(tail(system.times), tail, 1 / rate + waiting / decay)

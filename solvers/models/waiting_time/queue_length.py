@@ -1,0 +1,73 @@
+"""The number in the GI/G/1 queue, from its wait (Haji and Newell)."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.distributions import Distribution
+from solvers.distributions.projection import project
+from solvers.models.waiting_time.law import Question, WaitLaw
+from solvers.models.waiting_time.methods import StationaryWait
+from solvers.numerics.arrays import Array, floats, padded
+from solvers.numerics.budget import checkpoint
+from solvers.numerics.convergence import NEGLIGIBLE, ROUGH_TARGET, extrapolate
+from solvers.numerics.lattice import convolve
+from solvers.numerics.octaves import aligned_step
+from solvers.numerics.quadrature import panel_rule
+
+MOST_CELLS = 2**17
+
+
+@dataclass(frozen=True)
+class _Counts:
+    pmf: Array
+    residual: float
+
+
+def queue_length_pmf(
+    interarrival: Distribution, service: Distribution, load: float, length: int
+) -> tuple[Array, float]:
+    """At least k are waiting if the k-th last to arrive still is: if a wait outlasts the time since it came."""
+    spread = math.sqrt(min(interarrival.variance / interarrival.mean**2, 1e4))
+    end = interarrival.mean * (length + 10 * spread * math.sqrt(length) + 40 * spread**2 + 1)
+    wait = StationaryWait(Question(interarrival, service, end / 2.0 ** np.arange(8), np.empty(0)), load)
+
+    def count(law: WaitLaw) -> _Counts:
+        probes = end / 2.0 ** np.arange(0.0, 60.0, 0.5)
+        span = float(probes[max(int(np.count_nonzero(law.tail(probes) < 1e-18)) - 1, 0)])
+        step = aligned_step(
+            max(min(service.mean / 8, span / 128), 8 * span / MOST_CELLS), np.append(interarrival.kinks, service.kinks)
+        )
+        cells = int(span / step) + 1
+        levels = range(max(int(math.log2(MOST_CELLS / cells)) + 1, 3))
+        found, error = extrapolate(
+            lambda level: _on_lattice(interarrival, law, load, length, step / 2**level, cells << level),
+            levels,
+            ROUGH_TARGET / 10,
+        )
+        return _Counts(found.pmf, error + law.residual)
+
+    found, error = (
+        wait.refined(count) if wait.waits.waiting else (_Counts(padded(floats([1 - load, load]), length), 0.0), 0.0)
+    )
+    return found.pmf, error
+
+
+def _on_lattice(interarrival: Distribution, law: WaitLaw, load: float, length: int, step: float, cells: int) -> _Counts:
+    chances, tails = project(interarrival, step, cells)
+    x, widths = panel_rule(floats(step * np.arange(cells + 1)), 2)
+    waits, beyond = (
+        (law.tail(x.ravel()).reshape(x.shape) * widths).sum(axis=1) / step,
+        float(law.tail(floats([step * cells]))[0]),
+    )
+    back, at_least, missed = tails * step / interarrival.mean, [1.0, load], [0.0, 0.0]
+    while len(at_least) <= length and at_least[-1] > 1e-17:
+        checkpoint()
+        at_least.append(float(back @ waits))
+        missed.append(beyond * max(1 - float(back.sum()), 0.0))
+        back = convolve(back, np.trim_zeros(chances, "b") if chances.any() else chances)[:cells]
+    pmf = -np.diff(at_least)
+    # Of an arrival that lies beyond the lattice, at most the share that has just left it changes an entry.
+    doubt = np.diff(missed) / np.maximum(pmf, NEGLIGIBLE)
+    return _Counts(padded(np.maximum(pmf, 0.0), length), float(doubt.max()))

@@ -1,0 +1,151 @@
+"""The time until a Markov chain exits: a phase-type law."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from solvers.core.errors import TooLarge
+from solvers.numerics import poisson
+from solvers.numerics.arrays import EPSILON, Array, Integers, floats
+from solvers.numerics.budget import checkpoint
+from solvers.numerics.jit import kernel
+from solvers.numerics.markov import flushed
+
+GONE = 1e-25  # a chance of lasting that counts as none: far below the least that an error is stated for
+MOST_DENSE = 1_500  # states
+MOST_WORK = 1.5e9  # steps of a sparse chain, times its transitions
+MOST_STEPS = 5_000_000
+SHORT = 1 / 16  # the mean number of steps in the shortest time that is squared
+SHORT_TERMS = 10  # of its series, which leave 1e-19
+
+
+class Absorption:
+    """The chain starts by `start`, and is out at once with the chance `at_once`. Its mean time is roughly `scale`."""
+
+    def __init__(self, rates: sparse.csr_array, exits: Array, start: Array, at_once: float, scale: float) -> None:
+        self.rates, self.exits, self.start, self.at_once, self.scale = rates, exits, start, at_once, scale
+        self._pace = float((rates.sum(axis=1) + exits).max())
+
+    def then(self, other: "Absorption") -> "Absorption":
+        """The law of the sum with an independent time that is never 0."""
+        onward = sparse.kron(sparse.csr_array(self.exits[:, None]), sparse.csr_array(other.start[None, :]))
+        rates = sparse.block_array([[self.rates, onward], [None, other.rates]], format="csr")
+        exits, start = np.append(0 * self.exits, other.exits), np.append(self.start, self.at_once * other.start)
+        return Absorption(rates, exits, start, 0.0, self.scale + other.scale)
+
+    @cached_property
+    def _clock(self) -> "_Squaring | _Stepping":
+        """Uniformized: at each tick of a Poisson clock the chain moves, exits or stays."""
+        size, stays = len(self.exits), 1 - (self.rates.sum(axis=1) + self.exits) / self._pace
+        moves = sparse.csr_array(self.rates / self._pace + sparse.diags_array(stays))
+        # Forty products by BLAS cost what 2 n³ sparse operations do.
+        squares = size <= MOST_DENSE and 2 * size**3 < 30 * self._pace * self.scale * (moves.nnz + 20) + 2e6
+        return (_Squaring if squares else _Stepping)(moves, self.exits / self._pace, self.start)
+
+    def tail(self, times: Array) -> Array:
+        return self._clock.split(self._pace * times)[0]
+
+    def head(self, times: Array) -> Array:
+        """One less the tail, with its own digits."""
+        return self.at_once + self._clock.split(self._pace * times)[1]
+
+    @property
+    def rounding(self) -> float:
+        """Of the values given so far."""
+        return self._clock.rounding
+
+
+class _Squaring:
+    """Any time is a sum of doublings of a short one, and a remainder. The last state is the exit."""
+
+    def __init__(self, moves: sparse.csr_array, exits: Array, start: Array) -> None:
+        self._step = np.block([[moves.toarray(), exits[:, None]], [0 * exits, 1.0]])
+        self._start = np.append(start, 0.0)
+        self._powers = [self._briefly(np.eye(len(self._step)), np.full(len(self._step), SHORT))]
+
+    def _briefly(self, laws: Array, ticks: Array) -> Array:
+        total = laws
+        for k in range(SHORT_TERMS - 1, 0, -1):
+            total = laws + (ticks / k)[:, None] * (total @ self._step)
+        return flushed(total * np.exp(-ticks)[:, None])
+
+    def split(self, ticks: Array) -> tuple[Array, Array]:
+        powers = self._powers
+        while SHORT * 2 ** len(powers) <= ticks.max(initial=0.0) and powers[-1][:, :-1].sum(axis=1).max() > GONE:
+            checkpoint()
+            square = flushed(powers[-1] @ powers[-1])
+            powers.append(square / square.sum(axis=1, keepdims=True))  # or rounding would double each time
+        counts, rest = np.divmod(np.minimum(ticks / SHORT, 2.0 ** len(powers) * (1 - EPSILON)), 1.0)
+        laws = self._briefly(np.tile(self._start, (len(ticks), 1)), SHORT * rest)
+        for power, odd in zip(powers, counts // 2.0 ** np.arange(len(powers))[:, None] % 2 == 1, strict=True):
+            if odd.any():
+                laws[odd] = laws[odd] @ power
+        return laws[:, :-1].sum(axis=1) * (ticks < SHORT * 2 ** len(powers)), laws[:, -1]
+
+    @property
+    def rounding(self) -> float:
+        return 64 * EPSILON * (len(self._powers) + len(self._step))
+
+
+class _Stepping:
+    """The chances of lasting and of being out after each tick, as far as any time has needed them."""
+
+    def __init__(self, moves: sparse.csr_array, exits: Array, start: Array) -> None:
+        inflow = moves.tocsc()
+        self._chain = inflow.indptr.astype(np.int64), inflow.indices.astype(np.int64), inflow.data, exits
+        self._law, self._after = start.copy(), floats([[start.sum(), 0.0]])
+        self._most = min(MOST_WORK / (moves.nnz + 2 * len(exits)), MOST_STEPS)
+
+    def split(self, ticks: Array) -> tuple[Array, Array]:
+        needed = (last := float(ticks.max(initial=0.0))) + 11 * math.sqrt(last) + 40
+        while len(self._after) <= needed and self._after[-1, 0] > GONE:
+            checkpoint()
+            if len(self._after) > self._most:
+                raise TooLarge("The chain that gives it is too large to follow that far.")
+            count = int(min(needed + 1 - len(self._after), self._most / 50)) + 1
+            self._after = np.vstack([self._after, _tick(*self._chain, self._law, self._after[-1, 1], count)])
+        lasting, out = _mix(self._after, np.minimum(ticks, 4.0 * len(self._after) + 400))
+        return lasting, out
+
+    @property
+    def rounding(self) -> float:
+        return 4 * EPSILON * (len(self._after) + 16)
+
+
+@kernel
+def _tick(
+    starts: Integers, sources: Integers, chances: Array, exits: Array, law: Array, out: float, count: int
+) -> Array:
+    after, moved = np.empty((count, 2)), np.empty(len(law))
+    for tick in range(count):
+        for state in range(len(law)):
+            total = 0.0
+            for entry in range(starts[state], starts[state + 1]):
+                total += chances[entry] * law[sources[entry]]
+            moved[state] = total if total > 1e-150 else 0.0
+        lasting = 0.0
+        for state in range(len(law)):
+            out += law[state] * exits[state]
+            law[state] = moved[state]
+            lasting += moved[state]
+        after[tick, 0], after[tick, 1] = lasting, out
+        if lasting <= GONE:
+            return after[: tick + 1]
+    return after
+
+
+@kernel
+def _mix(after: Array, ticks: Array) -> Array:
+    """Both columns averaged over a Poisson number of ticks. Past the last row nothing lasts."""
+    mixed = np.zeros((2, len(ticks)))
+    for i, mean in enumerate(ticks):
+        reach = 11 * math.sqrt(mean) + 40
+        first = int(max(mean - reach, 0.0))
+        weight = math.exp(poisson.log_pmf(float(first), mean))
+        for count in range(first, int(mean + reach)):
+            mixed[0, i] += weight * after[count, 0] if count < len(after) else 0.0
+            mixed[1, i] += weight * after[min(count, len(after) - 1), 1]
+            weight *= mean / (count + 1)
+    return mixed

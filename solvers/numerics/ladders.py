@@ -1,0 +1,73 @@
+"""The maximum of a random walk on the whole numbers, from its ladder heights."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import optimize
+
+from solvers.core.errors import NotConverged, Remedy
+from solvers.numerics.arrays import Array, floats, log, log_sum, padded
+from solvers.numerics.budget import checkpoint
+from solvers.numerics.lattice import convolve, renewal_sequence
+
+MOST_ROUNDS = 100
+# The change in the ladder's distribution function that ends the iteration: far below the error of a step that
+# approximates, and just above the noise of an FFT where the step is exact.
+SETTLED, EXACT_SETTLED = 1e-9, 1e-13
+
+
+def factorize(
+    up: Array, up_tails: Array, down: Array, falls: Array, tolerance: float
+) -> tuple[Array, Array, float, Array]:
+    """Grassmann and Jain's iteration, for a step D with P(D = k), P(D ≥ k) and P(D = −k), from a guess at `falls`.
+
+    Returns the ascending ladder law over half of `up`; the descending ladder's renewal sequence less its limit;
+    that limit; and the descending ladder law.
+    """
+    count = len(up) // 2
+    for _ in range(MOST_ROUNDS):
+        checkpoint()
+        falls = falls / falls.sum()
+        slope = 1 / float(falls @ np.arange(len(falls)))
+        deviation = renewal_sequence(falls, count) - slope
+        rises = np.maximum(correlate(deviation, up, count) + slope * up_tails[:count], 0.0)
+        rises[0] = 0.0
+        rises /= max(rises.sum(), 1.0)
+        previous, falls = falls, np.maximum(correlate(renewal_sequence(rises, len(down)), down, len(down)), 0.0)
+        if np.abs(np.cumsum(falls / falls.sum() - previous)).max() < tolerance:
+            return rises, deviation, slope, falls
+    raise NotConverged(f"The ladder heights did not settle in {MOST_ROUNDS} rounds.", remedy=Remedy.SIMULATE)
+
+
+def correlate(weights: Array, values: Array, count: int) -> Array:
+    """Σ_y weights[y] · values[k + y] for k below `count`."""
+    return padded(convolve(weights[::-1], values[: count + len(weights)])[len(weights) - 1 :], count)
+
+
+def maximum_tail(
+    rises: Array, tails: Array, defect: float, stretch: int, noise: float = 1e-14
+) -> Callable[[Array], Array]:
+    """P(the walk ever passes k), at any k. Tilted by Cramér's root it settles, or repeats, so its end is carried on.
+
+    Ladder heights with less than `noise` of the largest chance are dropped.
+    """
+    support = np.flatnonzero(rises > noise * rises.max())
+    if not len(support):
+        return np.zeros_like
+    rises, tails = (
+        rises[: support[-1] + 1] * ((1 - defect) / rises.sum() if defect < 0.5 else 1.0),
+        tails[: support[-1]],
+    )
+    index, logs = np.arange(len(rises)), log(rises)
+    rate = optimize.brentq(
+        lambda s: log_sum(logs + s * index), 0, 1.01 * float(np.min(-logs[1:] / index[1:])), xtol=1e-300
+    )
+    period = int(np.gcd.reduce(support))
+    count = int(min(max(8 * len(rises), 2**14), 2**19) * (1 + stretch / 8))
+    tilted = convolve(np.exp(log(tails) + rate * index[:-1]), renewal_sequence(np.exp(logs + rate * index), count))
+
+    def at(k: Array) -> Array:
+        known = np.where(k < count, k, count - 1 - (count - 1 - k) % period)
+        return floats(tilted[known.astype(int)] * np.exp(-rate * k))
+
+    return at

@@ -1,0 +1,85 @@
+"""Markov chains in continuous time, by sums of positive terms (Grassmann, Taksar and Heyman).
+
+A chain is its rates between states and its rates of exit. The diagonal is never read: it is their sum.
+"""
+
+import numpy as np
+
+from solvers.core.errors import NotConverged, Remedy
+from solvers.numerics.arrays import Array, floats
+from solvers.numerics.budget import checkpoint
+from solvers.numerics.jit import kernel
+
+BY_HAND = 40  # states, up to which a loop beats matrix products
+MOST_HALVINGS = 64  # a queue of 2^64 is a load within rounding of the capacity
+
+
+def flushed(matrix: Array) -> Array:
+    """Without the entries whose products would be subnormal, and so a hundred times slower."""
+    np.multiply(matrix, matrix > 1e-150, out=matrix)
+    return matrix
+
+
+def occupation_times(rates: Array, exits: Array) -> Array:
+    """[i, j]: the mean time in j before the exit, from i."""
+    size = len(exits)
+    if size <= BY_HAND:
+        return _eliminate(rates.copy(), exits.copy())
+    half = size // 2
+    out, back = rates[:half, half:], rates[half:, :half]
+    first = occupation_times(rates[:half, :half], exits[:half] + out.sum(axis=1))
+    leaving, entering = flushed(first @ out), flushed(back @ first)
+    second = occupation_times(rates[half:, half:] + back @ leaving, exits[half:] + entering @ exits[:half])
+    times = np.empty((size, size))
+    times[:half, half:] = across = flushed(leaving @ second)
+    times[:half, :half], times[half:, :half], times[half:, half:] = first + across @ entering, second @ entering, second
+    return flushed(times)
+
+
+@kernel
+def _eliminate(matrix: Array, exits: Array) -> Array:
+    size = len(exits)
+    row = np.empty(size)
+    for k in range(size):
+        leaving = exits[k]
+        for j in range(k + 1, size):
+            leaving += matrix[k, j]
+        matrix[k, k] = 1.0
+        for j in range(size):
+            row[j] = matrix[k, j] / leaving if matrix[k, j] > 1e-150 * leaving else 0.0
+        for i in range(size):
+            share, matrix[i, k] = matrix[i, k], 0.0
+            if i != k and share > 0:
+                exits[i] += share * (exits[k] / leaving)
+                for j in range(size):
+                    matrix[i, j] += share * row[j]
+        for j in range(size):
+            matrix[k, j] = row[j]
+    return matrix
+
+
+def stationary_law(rates: Array, common: int) -> Array:
+    """Measured against the state `common`, which must not be so rare that the others overflow."""
+    others = np.arange(len(rates)) != common
+    law = np.ones(len(rates))
+    if others.any():
+        law[others] = rates[common, others] @ occupation_times(rates[np.ix_(others, others)], rates[others, common])
+    return floats(law / law.sum())
+
+
+def level_times(down: Array, within: Array, up: Array) -> Array:
+    """For endless equal levels: the mean time in each state of a level before the first step below it.
+
+    By cyclic reduction (Bini and Meini): each round watches only every second level that the last one did.
+    """
+    exits, returning = down.sum(axis=1), within
+    for _ in range(MOST_HALVINGS):
+        checkpoint()
+        times = occupation_times(within, down.sum(axis=1) + up.sum(axis=1))
+        falls, rises = flushed(times @ down), flushed(times @ up)
+        from_above = up @ falls
+        returning, within = returning + from_above, within + from_above + down @ rises
+        down, before, up = flushed(down @ falls), from_above.sum(axis=1), flushed(up @ rises)
+        if (up.sum(axis=1) <= 1e-17 * before + 1e-150).all():
+            return occupation_times(returning, exits)
+    raise NotConverged("The load is too close to the number of servers for a double.", remedy=Remedy.SIMULATE)

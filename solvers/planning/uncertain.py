@@ -1,0 +1,119 @@
+"""Searching when each metric is known only within an interval, which a longer run narrows.
+
+The search is made three times on the same runs: on the estimates, and on the hopeful and the fearful ends of their
+intervals. The true answer lies between the last two.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+from solvers.core.errors import LimitExceeded
+from solvers.planning.search import Found, Question, Search, Target, UnreachableTarget
+from solvers.simulation.estimates import Estimate
+
+FIRST_RUN = 1_000_000  # customers, at most: enough to tell most values that are not near the answer
+LENGTHENING = 4  # halves an interval
+BUDGET = 60  # customers in all, against those of the run that was asked for
+MOST_CUSTOMERS = 10**8  # in all
+PRECISION = 1e-3  # of a continuous value, whose range has closed once it is within CLOSED of it
+CLOSED = 5e-3
+
+
+@dataclass(frozen=True)
+class Bracket:
+    """`low` or `high` is None if no run was sure on that side. `customers` is the length of the run at the value."""
+
+    found: Found
+    low: float | None
+    high: float | None
+    customers: int
+
+
+class _Spent(Exception):
+    """Not a refusal, which a search would take for a wall."""
+
+
+class UncertainSearch:
+    """`measure` takes a value and a number of customers, and uses the same random numbers at every value."""
+
+    def __init__(
+        self, name: str, measure: Callable[[float, int], Sequence[Estimate]], targets: Sequence[Target], customers: int
+    ) -> None:
+        self._name, self._measure, self._targets, self._asked = name, measure, targets, customers
+        self._runs: dict[float, tuple[int, Sequence[Estimate]]] = {}
+        self._spent, self._allowed = 0, MOST_CUSTOMERS
+
+    def find(self, question: Question) -> Bracket:
+        length = min(self._asked, FIRST_RUN)
+        try:
+            bracket = self._bracket(question, length)
+        except _Spent:
+            raise LimitExceeded(
+                f"The search passed its limit of {MOST_CUSTOMERS:,} customers in all. "
+                "Start closer to the answer, or use fewer."
+            ) from None
+        self._allowed = self._spent + min(BUDGET * self._asked, MOST_CUSTOMERS - self._spent - self._asked)
+        while length < self._asked or not _is_closed(bracket, question):
+            length = self._asked if length < self._asked else LENGTHENING * length
+            try:
+                bracket = self._bracket(replace(question, hint=bracket.found.value), length)
+            except _Spent:
+                break
+        return replace(bracket, customers=max(bracket.customers, self._asked))
+
+    def _ends(self, estimates: Sequence[Estimate], hopeful: bool) -> list[float]:
+        return [
+            found.low if target.at_most == hopeful else math.inf if found.high is None else found.high
+            for target, found in zip(self._targets, estimates, strict=True)
+        ]
+
+    def _meets(self, metrics: Sequence[float]) -> bool:
+        return all(target.shortfall(found) <= 0 for target, found in zip(self._targets, metrics, strict=True))
+
+    def _run(self, value: float, length: int) -> Sequence[Estimate]:
+        """A value whose verdict is sure is not run again."""
+        if value in self._runs:
+            done, estimates = self._runs[value]
+            if done >= length or self._meets(self._ends(estimates, True)) == self._meets(self._ends(estimates, False)):
+                return estimates
+        if self._spent + length > self._allowed:
+            raise _Spent
+        self._runs[value] = length, self._measure(value, length)
+        self._spent += length
+        return self._runs[value][1]
+
+    def _bracket(self, question: Question, length: int) -> Bracket:
+        def search(read: Callable[[Sequence[Estimate]], list[float]], asked: Question) -> Found:
+            return Search(self._name, lambda value: read(self._run(value, length)), self._targets, PRECISION).find(
+                asked
+            )
+
+        found = search(lambda estimates: [each.estimate for each in estimates], question)
+        customers, near = self._runs[found.value][0], replace(question, hint=found.value)
+        ends: list[float | None] = []
+        for hopeful in (True, False):
+            try:
+                end = search(partial(self._ends, hopeful=hopeful), near)
+            except UnreachableTarget:
+                end = None
+            ends.append(end.value if end and end.bounded == found.bounded else None)
+        # A fearful search asks for more of whatever helps, which is upwards unless the targets hold below the value.
+        moved = [end for end in ends if end is not None and end != found.value]
+        upwards = question.side != "largest"
+        if not question.whole_range and question.side is None and moved:
+            upwards = (moved[0] < found.value) == (moved[0] == ends[0])
+        low, high = ends if upwards else ends[::-1]
+        return Bracket(
+            found,
+            None if low is None else min(low, found.value),
+            None if high is None else max(high, found.value),
+            customers,
+        )
+
+
+def _is_closed(bracket: Bracket, question: Question) -> bool:
+    if bracket.low is None or bracket.high is None or not bracket.found.bounded:
+        return not bracket.found.bounded
+    return bracket.high - bracket.low <= (0 if question.whole_range else CLOSED * bracket.found.value)

@@ -1,0 +1,116 @@
+"""Tails and quantiles of a simulated time in fixed memory, the quantiles from bins of one relative width."""
+
+import math
+
+import numpy as np
+
+from solvers.distributions import Distribution
+from solvers.numerics.arrays import Array, floats
+from solvers.numerics.jit import exact_kernel
+from solvers.simulation.base import Tallies
+from solvers.simulation.blind_spots import BlindSpot
+from solvers.simulation.estimates import ALWAYS, Estimate, Estimates, Estimator
+from solvers.simulation.kernels import Exceedances, count_above
+
+SHIFT = 52 - 6  # a bin is a run of doubles that share their exponent and first six bits
+BINS = 56 * 64
+LOWEST = 2.0**-14  # of the unit
+
+
+class Durations:
+    """Gives the fields `<name>_tail` and `<name>_quantiles`. No such time is below `least`, by the system's rules."""
+
+    def __init__(self, name: str, times: Array, levels: Array, unit: float, tie: float, least: float = 0.0) -> None:
+        self._name, self._times, self._least = name, times, least
+        self._tail, self._histogram = Exceedances(times, tie), Histogram(levels, unit, jumps=tie > 0)
+        self.sizes = {f"{name}_tail": self._tail.size, f"{name}_bins": self._histogram.size}
+        self.wanted = any(self.sizes.values())
+
+    def add(self, values: Array, tallies: Tallies) -> None:
+        self._tail.add(values, tallies[f"{self._name}_tail"])
+        self._histogram.add(values, tallies[f"{self._name}_bins"])
+
+    def above(self, tallies: Tallies) -> Array:
+        """How many were above each time."""
+        return self._tail.above(tallies[f"{self._name}_tail"])
+
+    def quantiles(self, tallies: Tallies, estimator: Estimator) -> Estimates:
+        field = f"{self._name}_quantiles"
+        return {field: self._histogram.quantiles(field, tallies[f"{self._name}_bins"], estimator)}
+
+    def estimates(self, tallies: Tallies, count: Array, estimator: Estimator) -> Estimates:
+        field, certain = f"{self._name}_tail", self._times < self._least
+        measured = estimator.curve(field, self._times[~certain], self.above(tallies)[:, ~certain] / count)
+        tail: list[Estimates] | None = None
+        if measured is not None:
+            points = iter(measured)
+            tail = [
+                {"time": time, "probability": ALWAYS} if time < self._least else next(points)
+                for time in self._times.tolist()
+            ]
+        return {field: tail} | self.quantiles(tallies, estimator)
+
+
+def shortest(service: Distribution, factor: float = 1.0) -> float:
+    """A time that every service, and so every response, lasts at least: above 0 unless a service can be 0."""
+    return max(service.low * factor, 0.0 if service.cdf(0.0) else math.ulp(0.0))
+
+
+class Histogram:
+    """Bin 0 holds the zeros, bin 1 all else below the lowest edge, and the last bin all above the highest."""
+
+    def __init__(self, levels: Array, unit: float, jumps: bool) -> None:
+        self._levels, self._unit, self._jumps = levels, unit, jumps
+        self.size = BINS if len(levels) else 0
+        self._first = (int(floats(LOWEST).view(np.int64)) >> SHIFT) - 2
+        self._edges = np.append([0.0, 0.0], ((self._first + np.arange(2, BINS + 1)) << SHIFT).view(np.float64)) * unit
+
+    def add(self, values: Array, counts: Array) -> None:
+        if self.size:
+            _count(values, 1 / self._unit, self._first, counts)
+
+    def quantiles(self, field: str, counts: Array, estimator: Estimator) -> list[Estimates] | None:
+        """Each interval inverts the interval of the distribution function at its quantile (Woodruff)."""
+        if self.size and not counts[0].any():
+            estimator.unmeasured(field)
+            return None
+        below = np.cumsum(counts, axis=1) / counts.sum(axis=1, keepdims=True)
+        results: list[Estimates] = []
+        for index, level in enumerate(self._levels.tolist()):
+            place = min(int(np.searchsorted(below[0], level)), BINS - 1)
+            half = float(estimator.half_widths(below[:, max(place - 1, 0) : place + 1]).max())
+            half, rarer = max(half, 1 / counts[0].sum()), min(level, 1 - level)
+
+            def bias(spot: BlindSpot, rarer: float = rarer) -> float:
+                return spot.share + spot.relative * rarer
+
+            half += float(estimator.unseen_bias(f"{field}.{index}.time", bias, half))
+            low, estimate, high = (self._time(below[0], level + side * half, side) for side in (-1, 0, 1))
+            unbounded = level + half >= below[0, -2]
+            if unbounded:
+                message = f"For {field}, too few times were seen beyond level {level}."
+                estimator.notices.add("never_observed", message, f"{field}.{index}.time")
+            results.append({"level": level, "time": Estimate(estimate, low, None if unbounded else high)})
+        return results
+
+    def _time(self, below: Array, level: float, side: int) -> float:
+        place = int(np.searchsorted(below, min(level, below[-1])))
+        if place == 0:
+            return 0.0
+        share = (min(level, below[-1]) - below[place - 1]) / (below[place] - below[place - 1])
+        if self._jumps:  # all of a bin's mass may sit anywhere in it
+            share = (side + 1) / 2
+        else:  # so may much of it, where the density is far from that of the bins beside it
+            around = slice(max(place - 1, 1), min(place + 2, BINS))
+            densities = np.diff(below, prepend=0.0)[around] / np.diff(self._edges)[around]
+            share = min(max(share + side * (1 - densities.min() / densities.max()) ** 2, 0.0), 1.0)
+        return float(self._edges[place] + share * (self._edges[place + 1] - self._edges[place]))
+
+
+@exact_kernel
+def _count(values: Array, scale: float, first: int, counts: Array) -> None:
+    bits = (values * scale).view(np.int64)
+    for value in bits:
+        if value > 0:  # adding each zero to the one bin would make every step wait for the last
+            counts[min(max((value >> SHIFT) - first, 1), BINS - 1)] += 1
+    counts[0] += len(values) - count_above(values, 0.0)
