@@ -14,14 +14,17 @@ let model, request, settings, results, job, timer;
 let edition = 0; // counts edits, so that a late answer to an earlier request is dropped
 
 const bodies = {
-  solve: () => request.read(),
+  solve: () => {
+    const body = request.read();
+    return body.fallback === "simulate" ? { ...body, simulation: settings.read() } : body;
+  },
   simulate: () => ({ ...request.read(), simulation: settings.read() }),
   size: () => ({
-    base: request.read(),
+    base: bodies.solve(),
     vary: size.vary.value,
     target: { metric: size.metric.value, [size.side.value]: number(size.bound.value) },
   }),
-  sweep: () => ({ base: request.read(), vary: sweep.vary.value, values: numbers(sweep.values.value) }),
+  sweep: () => ({ base: bodies.solve(), vary: sweep.vary.value, values: numbers(sweep.values.value) }),
 };
 const pathOf = (action) => (action === "solve" ? model.path : `${model.path}/${action}`);
 
@@ -73,7 +76,7 @@ function moreTimes(times) {
 }
 
 async function solve() {
-  const [mine, body] = [edition, request.read()];
+  const [mine, body] = [edition, bodies.solve()];
   const outcome = await call(model.path, body).then(
     (exact) => ({ exact }),
     (problem) => ({ problem }),
@@ -154,10 +157,11 @@ onSubmit("simulate", async (path, body) => {
 });
 
 onSubmit("size", async (path, body) => {
-  const { value, result, warnings } = await call(path, body);
+  const { value, result, warnings, low, high } = await call(path, body);
   const reached = rounded(follow(result, body.target.metric));
   const found = `${words(body.vary)}: ${rounded(value, 7)}. ${size.metric.selectedOptions[0].text}: ${reached}.`;
-  return () => [found, ...warnings.map((each) => each.message)].join(" ");
+  const range = low === high ? [] : [`The true answer is from ${rounded(low ?? 0, 7)} to ${rounded(high, 7)}.`];
+  return () => [found, ...range, ...warnings.map((each) => each.message)].join(" ");
 });
 
 onSubmit("sweep", async (path, body) => {

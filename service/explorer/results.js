@@ -23,7 +23,7 @@ export function survey(value, path = "", found = { numbers: [], points: [], curv
       found.points.push([`${path}.${i}.${heightName(point)}`, `${words(path)} at ${point.time}`]),
     );
   } else if (isPmf(path)) {
-    if (value) found.pmfs.push(path);
+    if (value?.length) found.pmfs.push(path);
   } else if (value?.level !== undefined) {
     found.numbers.push([`${path}.time`, `${words(path.split("_")[0])}, p${rounded(100 * value.level, 8)}`]);
   } else if (value && typeof value === "object") {

@@ -14,9 +14,12 @@ BY_HAND = 40  # states, up to which a loop beats matrix products
 MOST_HALVINGS = 64  # a queue of 2^64 is a load within rounding of the capacity
 
 
+@kernel
 def flushed(matrix: Array) -> Array:
     """Without the entries whose products would be subnormal, and so a hundred times slower."""
-    np.multiply(matrix, matrix > 1e-150, out=matrix)
+    entries = matrix.reshape(-1)
+    for index in range(len(entries)):
+        entries[index] = 0.0 if entries[index] <= 1e-150 else entries[index]
     return matrix
 
 

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from solvers.numerics.arrays import Array, floats
+from solvers.numerics.arrays import Array
+from solvers.numerics.jit import kernel
 from solvers.numerics.lattice import common_step
 
 
@@ -20,10 +21,15 @@ def aligned_step(wanted: float, *kinks: Array) -> float:
     return wanted
 
 
+@kernel
 def halved(means: Array) -> Array:
     """The same non-negative function on cells half as wide."""
-    tilt = np.clip(np.gradient(means) / 4, -means, means)
-    return floats(np.column_stack([means - tilt, means + tilt]).ravel())
+    halves = np.empty(2 * len(means))
+    for cell, mean in enumerate(means):
+        left, right = max(cell - 1, 0), min(cell + 1, len(means) - 1)
+        tilt = min(max((means[right] - means[left]) / (4 * (right - left)), -mean), mean)
+        halves[2 * cell], halves[2 * cell + 1] = mean - tilt, mean + tilt
+    return halves
 
 
 def seen_from_below(chances: Array, values: Array, beyond: Array) -> Array:

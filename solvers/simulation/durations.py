@@ -10,7 +10,7 @@ from solvers.numerics.jit import exact_kernel
 from solvers.simulation.base import Tallies
 from solvers.simulation.blind_spots import BlindSpot
 from solvers.simulation.estimates import ALWAYS, Estimate, Estimates, Estimator
-from solvers.simulation.kernels import Exceedances, count_above
+from solvers.simulation.kernels import Exceedances
 
 SHIFT = 52 - 6  # a bin is a run of doubles that share their exponent and first six bits
 BINS = 56 * 64
@@ -110,7 +110,13 @@ class Histogram:
 @exact_kernel
 def _count(values: Array, scale: float, first: int, counts: Array) -> None:
     bits = (values * scale).view(np.int64)
-    for value in bits:
-        if value > 0:  # adding each zero to the one bin would make every step wait for the last
-            counts[min(max((value >> SHIFT) - first, 1), BINS - 1)] += 1
-    counts[0] += len(values) - count_above(values, 0.0)
+    for index in range(len(bits)):
+        # Zeros go to the spare counts in turn: in one bin, each step would wait for the last.
+        place = min(max((bits[index] >> SHIFT) - first, 1), BINS - 1)
+        bits[index] = place if bits[index] > 0 else BINS + (index & 15)
+    found = np.zeros(BINS + 16, dtype=np.int32)
+    for place in bits:
+        found[np.uint64(place)] += 1
+    for place in range(1, BINS):
+        counts[place] += found[place]
+    counts[0] += found[BINS:].sum()

@@ -20,13 +20,17 @@ def push(heap: Array, size: int, value: float) -> None:
 
 @exact_kernel
 def replace_least(heap: Array, size: int, value: float) -> None:
-    place, child = 0, 1
-    while child < size:
-        child += (child + 1 < size) & (heap[min(child + 1, size - 1)] < heap[child])
-        if heap[child] >= value:
+    # Unsigned, or each index would be tested for being negative, which doubles the cost.
+    place, child, one, end = np.uint64(0), np.uint64(1), np.uint64(1), np.uint64(size)
+    while child + one < end:
+        left, right = heap[child], heap[child + one]
+        least = right if right < left else left
+        if least >= value:
             break
-        heap[place] = heap[child]
-        place, child = child, 2 * child + 1
+        heap[place], place = least, child + np.uint64(right < left)
+        child = place + place + one
+    if child + one == end and heap[child] < value:
+        heap[place], place = heap[child], child
     heap[place] = value
 
 

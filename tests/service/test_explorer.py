@@ -70,8 +70,8 @@ def test_every_model_solves_simulates_sizes_and_sweeps_on_a_phone(page):
 def test_a_tail_is_on_a_log_axis_with_intervals_over_it(page):
     visit(page, "waiting-time")
     press(page, "Simulate")
-    expect(page.locator("#charts .errorbar")).to_have_count(6)
-    assert page.locator("#charts .js-plotly-plot").evaluate("plot => plot.layout.yaxis.type") == "log"
+    expect(page.locator("#charts .errorbar")).to_have_count(12)  # the wait and the response
+    assert page.locator("#charts .js-plotly-plot").first.evaluate("plot => plot.layout.yaxis.type") == "log"
 
 
 def test_every_type_of_distribution_starts_valid_and_keeps_the_mean(page):
@@ -125,12 +125,9 @@ def test_the_walkthrough(page):
 
     page.goto("/")
     use("interarrival", "started", "exponential")
-    use("service", "handle_seconds", "exponential")
+    use("service", "handle_seconds", "gamma")
+    page.select_option('[name="fallback"]', "simulate")
+    settle(page)
     page.fill("#size [name=bound]", "0.99")
     press(page, "Size")
     expect(page.locator("#size .outcome")).to_contain_text("Servers: 24.")
-    page.fill('[name="servers"]', "24")
-    use("service", "handle_seconds", "gamma")
-    expect(page.locator("#answer .problem")).to_contain_text("simulate")
-    press(page, "Simulate")
-    expect(number(page, "service_level.0.probability").first).to_contain_text("0.99")

@@ -163,7 +163,8 @@ class _Lattice:
             kept += step * float(running[first:] @ (1 - found[0, first:]))
             lost += step * float(running[first:] @ found[0, first:])
             here = (times >= first * step) & (times < cells * step)
-            tails[:, here] = self._read(found, times[here] / step)
+            if here.any():
+                tails[:, here] = self._read(found, times[here] / step)
             if index:
                 beyond = np.array([seen_from_below(chances, *rows) for rows in zip(values, beyond, strict=True)])
                 upper = np.array([halved(row[first - 2 : cells + 2])[4:-4] for row in values])

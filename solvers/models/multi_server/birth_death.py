@@ -13,7 +13,7 @@ from solvers.models.multi_server.offered_wait import OfferedWait
 from solvers.models.multi_server.queue import Queue, Shares, System, exponential_responses, exponential_waits
 from solvers.models.multi_server.slowdown import slowed_response
 from solvers.models.waiting_time.law import Curve
-from solvers.numerics.arrays import EPSILON, Array, floats, from_mode, log_sum, tail_sums
+from solvers.numerics.arrays import EPSILON, Array, floats, from_mode, log_sum
 from solvers.numerics.convergence import ORDERS, refine
 
 
@@ -92,11 +92,9 @@ class BirthDeath(Queue):
     def _below(self, length: int) -> Array:
         """The chances of the first counts, with a server free."""
         system = self.system
-        if system.slowdown is not None:
-            return floats(self._free * np.exp(self._logs[:length] - log_sum(self._logs[:-1])))
-        # Against the count at which all are busy, by the ratios from there down.
-        logs = -tail_sums(np.log(system.load / np.arange(1, system.servers + 1)))
-        return floats(self._free * np.exp(logs[:length] - self._odds))
+        counts = np.arange(1, system.servers)
+        logs = from_mode(np.log(system.load / counts)) if system.slowdown is None else self._logs[:-1]
+        return floats(self._free * np.exp(logs[:length] - log_sum(logs)))
 
     def waits(self) -> tuple[Curve, float]:
         if self.system.places == 0:
