@@ -17,5 +17,5 @@ class Readiness(Output):
 
     status: Literal["ready"]
     """Always `ready`."""
-    store: Literal["up", "down", "none"]
-    """Whether Redis answers, or `none` if there is no store. Solves do not need it."""
+    store: Literal["up", "down", "none", "full"]
+    """Whether Redis answers and has room for a job, or `none` if there is no store. Solves do not need it."""

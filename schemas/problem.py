@@ -22,6 +22,7 @@ class ProblemCode(StrEnum):
     OVERLOADED = "overloaded"
     STORE_UNAVAILABLE = "store_unavailable"
     INTERNAL = "internal"
+    REQUEST_TIMEOUT = "request_timeout"
 
 
 class FieldError(Output):

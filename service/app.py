@@ -9,14 +9,16 @@ from fastapi import FastAPI
 from fastapi.exceptions import RequestValidationError
 from fastapi_offline import FastAPIOffline
 from starlette.exceptions import HTTPException
+from starlette.middleware.cors import CORSMiddleware
 
 from service.cache.shortcut import Shortcut
 from service.cache.version import RELEASE
 from service.catalogue import MODELS
 from service.compute.engine import Engine
 from service.http import openapi
-from service.http.middleware import ApiKeys, BodyBudget, RequestContext
+from service.http.middleware import ApiKeys, Prefix, RequestContext
 from service.http.problems import ApiError, answer_refusal
+from service.http.uploads import Uploads
 from service.routes.explorer import add_explorer
 from service.routes.fit import add_fit
 from service.routes.jobs import add_jobs, add_submit
@@ -49,11 +51,21 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         swagger_ui_parameters={"validatorUrl": None},
         exception_handlers=dict.fromkeys((ApiError, Refusal, HTTPException, RequestValidationError), answer_refusal),
     )
-    app.add_middleware(BodyBudget)
     app.add_middleware(Shortcut)
+    app.add_middleware(Uploads, patience=settings.read_timeout_seconds)
     if settings.api_keys:
         app.add_middleware(ApiKeys, keys=settings.api_keys)
     app.add_middleware(RequestContext)
+    if settings.cors_origins:  # outside the keys, since a browser asks its first question without one
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["GET", "HEAD", "POST", "DELETE"],
+            allow_headers=["Authorization", "Content-Type", "X-Request-Id"],
+            expose_headers=["Cache-Status", "Location", "Retry-After", "X-Request-Id"],
+        )
+    if settings.root_path:
+        app.add_middleware(Prefix, prefix=settings.root_path)
     add_operations(app.router)
     for model in MODELS:
         add_solve(app.router, model)

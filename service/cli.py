@@ -40,7 +40,10 @@ def _settings() -> Settings:
         return Settings()
     except ValidationError as failure:
         # The value is left out: it may hold a password.
-        faults = (f"SOJOURN_{str(error['loc'][0]).upper()}: {error['msg']}" for error in failure.errors())
+        faults = (
+            f"SOJOURN_{str(error['loc'][0]).upper()}: {error['msg'].removeprefix('Value error, ')}"
+            for error in failure.errors()
+        )
         raise SystemExit("\n".join(faults)) from None
 
 

@@ -7,7 +7,7 @@ from service.catalogue import MODELS
 from tests.support.processes import ROOT
 
 FORBIDDEN = {
-    "solvers": {"schemas", "service", "pydantic", "fastapi", "starlette", "redis", "dramatiq"},
+    "solvers": {"schemas", "service", "pydantic", "fastapi", "starlette", "redis"},
     "schemas": {"solvers", "service", "fastapi", "redis"},
 }
 # A folder of `solvers` imports from itself and from those of a lower rank.

@@ -6,6 +6,7 @@ from cachetools import LRUCache
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from service.http import metrics
+from service.http.problems import ApiError, problem_response
 
 LONGEST = 2_048  # bytes of body
 HEADERS = [(b"content-type", b"application/json"), (b"cache-status", b"sojourn; hit")]
@@ -21,7 +22,10 @@ class Shortcut:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http" or scope["method"] != "POST" or not _is_short(scope):
             return await self._app(scope, receive, send)
-        unread = [await receive()]
+        try:
+            unread = [await receive()]
+        except ApiError as stalled:
+            return await problem_response(stalled.problem)(scope, receive, send)
         whole = not unread[0].get("more_body")
         request = (scope["path"], unread[0].get("body", b""))
         key, route = self._known.get(request, ("", None))

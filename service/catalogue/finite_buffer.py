@@ -15,6 +15,7 @@ MODEL = Model(
     result=FiniteBufferResult,
     solver=solve_finite_buffer,
     simulator=FiniteBufferSimulator,
+    formula=lambda request: True,
     exact_only=("asymptotic",),
     example={
         "interarrival": poisson(0.9),

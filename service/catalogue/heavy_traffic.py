@@ -13,6 +13,7 @@ MODEL = Model(
     fields=HeavyTrafficRequest,
     result=HeavyTrafficResult,
     solver=solve_heavy_traffic,
+    formula=lambda request: not request.compare,
     example={
         "interarrival": poisson(0.9),
         "service": {"type": "lomax", "shape": 1.8, "mean": 1},

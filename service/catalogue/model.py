@@ -5,11 +5,14 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from schemas.common import ModelRequest, ModelResult
+from schemas.distributions import Empirical, Mixture
 from schemas.simulation import SimulationResult, simulation_request, simulation_result, with_fallback
 from service.catalogue.arguments import arguments, plan_of
 from solvers.core.errors import NoExactMethod, Refusal, Remedy
 from solvers.core.results import Solution
 from solvers.simulation.base import Report, Simulator
+
+LIGHT_LIST, LIGHT_COUNT = 64, 2_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,6 +30,7 @@ class Model:
     simulator: Callable[..., Simulator] | None = None
     exact_only: tuple[str, ...] = ()  # result fields that a simulation does not give
     added_fields: tuple[str, ...] = ()  # to the result since its first release, in order; their CSV columns come last
+    formula: Callable[[Any], bool] = lambda request: False  # whether a request's laws and options have a quick answer
     warm_up: Sequence[dict[str, Any]] = ()  # changes to the example that reach the kernels it misses
 
     @property
@@ -36,6 +40,17 @@ class Model:
     @property
     def request(self) -> type[ModelRequest]:
         return with_fallback(self.fields) if self.simulator else self.fields
+
+    def is_light(self, request: ModelRequest) -> bool:
+        """Whether it is a formula with short lists and plain laws, which takes milliseconds at most."""
+        for name, value in request:
+            if isinstance(value, list) and len(value) > LIGHT_LIST:
+                return False
+            if name in ("pmf_length", "waiting_places") and (value or 0) > LIGHT_COUNT:
+                return False
+            if isinstance(value, Empirical | Mixture):
+                return False
+        return self.formula(request)
 
     def own_arguments(self, request: ModelRequest) -> dict[str, Any]:
         return arguments(request, self.fields.model_fields)

@@ -6,6 +6,12 @@ from service.catalogue.model import Model
 from solvers import solve_multi_server
 from solvers.models.multi_server.simulate import MultiServerSimulator
 
+
+def _is_erlang(request: MultiServerRequest) -> bool:
+    plain = request.service.type == "exponential" or request.waiting_places == 0
+    return plain and request.interarrival.type == "exponential" and not request.slowdown
+
+
 MODEL = Model(
     name="multi-server",
     summary="Many servers, any service time: Erlang B, C and A, PH/PH/c, M/D/c",
@@ -16,6 +22,7 @@ MODEL = Model(
     result=MultiServerResult,
     solver=solve_multi_server,
     simulator=MultiServerSimulator,
+    formula=_is_erlang,
     added_fields=(
         "mean_wait_served",
         "wait_quantiles",

@@ -15,6 +15,7 @@ MODEL = Model(
     result=WaitingTimeResult,
     solver=solve_waiting_time,
     simulator=WaitingTimeSimulator,
+    formula=lambda request: "exponential" in (request.interarrival.type, request.service.type),
     added_fields=("mean_response", "response_tail", "response_quantiles"),
     example={
         "interarrival": poisson(0.8),

@@ -4,6 +4,8 @@ import asyncio
 import sys
 import threading
 from collections.abc import Awaitable, Callable
+from contextlib import suppress
+from typing import TypeVar
 
 from fastapi import Request, Response
 from pydantic import BaseModel
@@ -12,13 +14,18 @@ from schemas.common import ModelRequest
 from service.cache.layered import Cache, cache_key
 from service.cache.shared import SharedCache
 from service.catalogue.model import Model
-from service.compute.fallback import Runner, allows_simulation, as_exact, falls_back, require_short
-from service.compute.lanes import Lane
+from service.compute.fallback import Runner, allows_simulation, as_exact, falls_back, prepare_short
+from service.compute.lanes import Lane, Overran, Unwanted, charge
 from service.compute.warmup import warm_up
 from service.http.bodies import by_size, while_connected
-from service.jobs.queue import JobQueue
+from service.jobs.records import Records
 from service.settings import Settings
 from solvers import Refusal
+from solvers.numerics.jit import working_time
+
+Value = TypeVar("Value")
+
+FORMULA_SECONDS = 0.25  # after which what looked like a formula starts again among the other solves
 
 
 class Engine:
@@ -26,11 +33,12 @@ class Engine:
         ttl = settings.cache_ttl_seconds
         shared = SharedCache(settings.redis_url, ttl) if settings.redis_url else None
         self.cache = Cache(settings.cache_memory_mb * 2**20, ttl, shared)
-        # Spare threads let a quick solve pass slow ones.
+        # Spare threads let a quick solve pass slow ones, and formulas never wait for either.
+        self.formulas = Lane("formulas", settings.threads + 2, settings.max_waiting_solves, FORMULA_SECONDS)
         self.solves = Lane("solves", settings.threads + 2, settings.max_waiting_solves)
         self.simulations = Lane("simulations", 2, settings.max_waiting_simulations)
         self.store_calls = Lane("job requests", 8, 256)
-        self.jobs = JobQueue(settings) if settings.jobs_url else None
+        self.jobs = Records(settings) if settings.jobs_url else None
         self.settings = settings
         # The event loop waits this long for the GIL each time a solver thread holds it.
         sys.setswitchinterval(0.001)
@@ -40,29 +48,33 @@ class Engine:
     async def key(route: str, body: BaseModel, size: int) -> str:
         return await by_size(size, lambda: cache_key(route, body))
 
-    async def solve(self, key: str, work: Callable[[], bytes]) -> tuple[bytes, bool]:
-        return await self.cache.fetch(key, lambda: self.solves.run(work))
+    async def solve(self, work: Callable[[], Value], light: bool = False) -> Value:
+        if light:
+            with suppress(Overran):
+                return await self.formulas.run(work)
+        return await self.solves.run(work)
 
     async def simulate(self, work: Callable[[Runner], bytes]) -> bytes:
         """Queue as a simulation. The runs that `work` makes stop once nobody waits for it."""
-        unwanted = threading.Event()
+        unwanted, threads = threading.Event(), self.settings.threads
+        spent: dict[threading.Thread, float] = {}
 
         def check(share: float) -> None:
+            spent[threading.current_thread()] = working_time()
             if unwanted.is_set():
-                raise asyncio.CancelledError
+                raise Unwanted
 
         try:
-            return await self.simulations.run(
-                lambda: work(lambda simulator: simulator.run(self.settings.threads, check))
-            )
+            return await self.simulations.run(lambda: work(lambda simulator: simulator.run(threads, check)))
         finally:
             unwanted.set()
+            charge(sum(spent.copy().values()) / threads)
 
     async def exact_or_simulated(
-        self, request: ModelRequest, exact: Callable[[], bytes], simulated: Callable[[Runner], bytes]
+        self, model: Model, request: ModelRequest, exact: Callable[[], bytes], simulated: Callable[[Runner], bytes]
     ) -> bytes:
         try:
-            return await self.solves.run(exact)
+            return await self.solve(exact, model.is_light(request))
         except Refusal as refusal:
             if not falls_back(request, refusal):
                 raise
@@ -70,16 +82,15 @@ class Engine:
 
     async def answer(self, model: Model, request: ModelRequest) -> bytes:
         def simulated(run: Runner) -> bytes:
-            require_short(model, request)
-            return as_exact(model, run(model.prepare(request)))
+            return as_exact(model, run(prepare_short(model, request)))
 
         return await self.exact_or_simulated(
-            request, lambda: model.solve(request, allows_simulation(request)), simulated
+            model, request, lambda: model.solve(request, allows_simulation(request)), simulated
         )
 
     async def close(self) -> None:
         self.warm.cancel()
-        for lane in (self.solves, self.simulations, self.store_calls):
+        for lane in (self.formulas, self.solves, self.simulations, self.store_calls):
             lane.close()
         if self.jobs:
             self.jobs.close()
@@ -92,20 +103,17 @@ def engine_of(request: Request) -> Engine:
     return engine
 
 
-async def respond(request: Request, route: str, body: BaseModel, work: Callable[[], bytes]) -> Response:
-    """Answer a request whose body alone fixes its answer."""
+async def respond(request: Request, route: str, body: BaseModel, compute: Callable[[], Awaitable[bytes]]) -> Response:
+    """Answer a request whose body alone fixes its answer. The work stops when the last caller who wants it hangs up."""
     engine = engine_of(request)
     request.state.cache_key = key = await engine.key(route, body, request.state.size)
-    return cached_response(*await engine.solve(key, work))
+    return await respond_by_key(request, key, compute)
 
 
-async def respond_while_connected(
-    request: Request, route: str, body: BaseModel, compute: Callable[[], Awaitable[bytes]]
-) -> Response:
-    """`respond` for work that may simulate, and so is worth stopping if the caller hangs up."""
-    engine = engine_of(request)
-    request.state.cache_key = key = await engine.key(route, body, request.state.size)
-    return cached_response(*await while_connected(request, engine.cache.fetch(key, compute)))
+async def respond_by_key(request: Request, key: str, compute: Callable[[], Awaitable[bytes]]) -> Response:
+    cache = engine_of(request).cache
+    fetching = cache.fetch(key, compute)
+    return cached_response(*await (fetching if cache.peek(key) else while_connected(request, fetching)))
 
 
 def cached_response(answer: bytes, hit: bool, media_type: str = "application/json") -> Response:

@@ -10,13 +10,14 @@ from schemas.problem import ProblemCode
 from service.catalogue.arguments import plan_of
 from service.catalogue.model import Model
 from service.compute.paths import is_long_list
-from service.http.problems import bad_field
+from service.http.problems import ApiError, bad_field
 from solvers.core.errors import NotConverged, Refusal, Remedy
 from solvers.core.results import Accuracy, Notices
 from solvers.simulation.base import Report, Simulator
 from solvers.simulation.estimates import Estimate, Estimated
 
 MOST_CUSTOMERS = 10**8  # in a request
+MOST_RUN_SECONDS = 10.0  # of one core, by the simulator's estimate
 
 Runner = Callable[[Simulator], Report]
 
@@ -35,6 +36,25 @@ def require_short(
     if plan_of(request).customers > most:
         message = f"The limit is {most:,} in this request. Post more to /v1/{model.simulation_route}/jobs."
         raise bad_field(field, message, ProblemCode.LIMIT_EXCEEDED)
+
+
+def too_long(model: Model, simulator: Simulator, field: str) -> ApiError:
+    seconds = simulator.seconds()
+    message = (
+        f"This run would take about {seconds:.3g} s of processor time, and the limit in a request is "
+        f"{MOST_RUN_SECONDS:g} s: about {simulator.plan.customers * MOST_RUN_SECONDS / seconds:.1e} customers. "
+        f"Use fewer customers or replications, or post it to /v1/{model.simulation_route}/jobs."
+    )
+    return bad_field(field, message, ProblemCode.LIMIT_EXCEEDED)
+
+
+def prepare_short(model: Model, request: ModelRequest) -> Simulator:
+    """Refuses a run too long for a request."""
+    require_short(model, request)
+    simulator = model.prepare(request)
+    if simulator.seconds() > MOST_RUN_SECONDS:
+        raise too_long(model, simulator, "simulation.customers")
+    return simulator
 
 
 def as_exact(model: Model, report: Report) -> bytes:

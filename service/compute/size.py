@@ -2,7 +2,6 @@
 
 import json
 import math
-import time
 from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
@@ -13,18 +12,19 @@ from schemas.planning import SizeRequest
 from schemas.problem import ProblemCode
 from service.catalogue.arguments import plan_of
 from service.catalogue.model import Model
-from service.compute.fallback import Runner, as_exact, require_short
+from service.compute.fallback import MOST_RUN_SECONDS, Runner, as_exact, require_short, too_long
 from service.compute.paths import Variable, follow, is_within, leaves, memoryless, unknown_path
 from service.http.problems import ApiError
 from solvers import InvalidInput, NoExactMethod, Refusal
 from solvers.core.errors import Remedy
-from solvers.numerics.budget import time_limit
+from solvers.numerics.budget import checkpoint, time_limit
+from solvers.numerics.jit import working_time
 from solvers.planning.search import Found, Question, Search, Target
 from solvers.planning.uncertain import MOST_CUSTOMERS, UncertainSearch
 from solvers.simulation.base import Report
 from solvers.simulation.estimates import Estimate
 
-MOST_SECONDS = 8.0  # after which no further solve starts
+MOST_SECONDS = 8.0  # of processor time, after which no further solve starts
 GRACE_SECONDS = 1.0  # for the solve under way
 
 
@@ -73,18 +73,19 @@ class _Sizing:
         raise error
 
     def exactly(self) -> tuple[Found, dict[str, Any]]:
-        deadline, name = time.monotonic() + MOST_SECONDS, self.body.vary
+        deadline, name = working_time() + MOST_SECONDS, self.body.vary
 
         @lru_cache(16)  # the value that is chosen was among the last few tried
         def solve(value: float) -> Any:
-            with time_limit(max(deadline - time.monotonic(), 0.0) + GRACE_SECONDS):
+            with time_limit(max(deadline - working_time(), 0.0) + GRACE_SECONDS):
                 return json.loads(self.model.solve(self.request_with(value)))
 
         def measure(value: float) -> list[float]:
+            checkpoint()
             try:
                 return self.metrics(solve(value))
             finally:  # a solve that was cut short for time is no wall
-                if time.monotonic() > deadline:
+                if working_time() > deadline:
                     raise ApiError(
                         ProblemCode.LIMIT_EXCEEDED,
                         f"The search passed its limit of {MOST_SECONDS:g} s near {name} = {value:.6g}. "
@@ -122,7 +123,10 @@ def size_by_simulation(model: Model, body: SizeRequest, run: Runner) -> bytes:
 
     @lru_cache(16)
     def simulate(value: float, customers: int) -> tuple[Report, Any]:
-        report = run(model.prepare(sizing.request_with(value), customers))
+        simulator = model.prepare(sizing.request_with(value), customers)
+        if simulator.seconds() > MOST_RUN_SECONDS:
+            raise too_long(model, simulator, "base.simulation.customers")
+        report = run(simulator)
         return report, json.loads(as_exact(model, report))
 
     def measure(value: float, customers: int) -> list[Estimate]:
@@ -135,7 +139,10 @@ def size_by_simulation(model: Model, body: SizeRequest, run: Runner) -> bytes:
             found.append(estimate if isinstance(estimate, Estimate) else Estimate(plain, plain, plain))
         return found
 
-    search = UncertainSearch(body.vary, measure, sizing.targets, plan_of(body.base).customers)
+    def cost(value: float, customers: int) -> float:
+        return model.prepare(sizing.request_with(value), customers).seconds() / MOST_RUN_SECONDS
+
+    search = UncertainSearch(body.vary, measure, sizing.targets, plan_of(body.base).customers, cost)
     bracket = search.find(replace(sizing.question, hint=hint))
     result = simulate(bracket.found.value, bracket.customers)[1]
     return sizing.encode(bracket.found, result, low=bracket.low, high=bracket.high)

@@ -3,19 +3,19 @@
 import csv
 import io
 import json
-import time
 from typing import Any
 
 from schemas.planning import SweepRequest
 from schemas.problem import Problem, ProblemCode
 from service.catalogue.model import Model
 from service.compute.engine import Engine
+from service.compute.lanes import Meter, meter
 from service.compute.paths import Variable, is_long_list, leaves
 from service.http.bodies import by_size
 from service.http.problems import ApiError, bad_field, problem, problem_of
 from solvers import Refusal
 
-MOST_SECONDS = 8.0  # after which no further point starts
+MOST_SECONDS = 8.0  # of work, after which no further point starts
 MOST_ENTRIES = 2_000_000  # values, times the list entries that each reads and writes
 MOST_BYTES = 100 * 2**20
 
@@ -29,7 +29,8 @@ async def sweep(engine: Engine, model: Model, body: SweepRequest, size: int) -> 
         )
         raise bad_field("values", message, ProblemCode.LIMIT_EXCEEDED)
     variable = await by_size(size, lambda: Variable(body.base, body.vary))
-    deadline, written, all_hits, points = time.monotonic() + MOST_SECONDS, 0, True, []
+    work, written, all_hits, points = Meter(), 0, True, []
+    meter.set(work)
 
     async def solve(value: float) -> tuple[bytes, bool]:
         request = await by_size(size, lambda: variable.request_with(value))
@@ -40,10 +41,8 @@ async def sweep(engine: Engine, model: Model, body: SweepRequest, size: int) -> 
     for value in body.values:
         result, hit = b"null", False
         error: Problem | None = None
-        if time.monotonic() > deadline or written > MOST_BYTES:
-            detail = (
-                f"The sweep passed its limit of {MOST_SECONDS:g} s or 100 MB before this value. Ask for the rest apart."
-            )
+        if work.seconds > MOST_SECONDS or written > MOST_BYTES:
+            detail = f"The sweep passed its limit of {MOST_SECONDS:g} s of work or 100 MB. Ask for the rest apart."
             error = problem(ProblemCode.LIMIT_EXCEEDED, detail)
         else:
             try:

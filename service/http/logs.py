@@ -2,11 +2,13 @@
 
 import json
 import logging
+import re
 import sys
 import time
 from contextvars import ContextVar
 
 request_id: ContextVar[str | None] = ContextVar("request_id", default=None)
+JOB_ID = re.compile(r"\b[0-9a-f]{32}\b")  # as good as a password, and Redis may quote one in an error
 requests = logging.getLogger("sojourn.http")
 
 
@@ -17,8 +19,9 @@ def _line(level: str, logger: str, message: str, fields: dict[str, object]) -> s
 
 class JsonFormatter(logging.Formatter):
     def format(self, record: logging.LogRecord) -> str:
-        fields: dict[str, object] = {"exception": self.formatException(record.exc_info)} if record.exc_info else {}
-        return _line(record.levelname.lower(), record.name, record.getMessage(), fields)
+        fields = {"exception": self.formatException(record.exc_info)} if record.exc_info else {}
+        hidden: dict[str, object] = {name: JOB_ID.sub("<job>", text) for name, text in fields.items()}
+        return _line(record.levelname.lower(), record.name, JOB_ID.sub("<job>", record.getMessage()), hidden)
 
 
 def log_request(**fields: object) -> None:

@@ -42,6 +42,8 @@ class _Jobs(Collector):
         yield GaugeMetricFamily("sojourn_store_up", "Whether the job store answers.", self._counts is not None)
         if self._counts is not None:
             yield GaugeMetricFamily("sojourn_jobs_unfinished", "Jobs queued or running.", self._counts["unfinished"])
+            yield GaugeMetricFamily("sojourn_store_full", "Whether jobs are refused for room.", self._counts["full"])
+            yield GaugeMetricFamily("sojourn_jobs_bytes", "Held or reserved by jobs.", self._counts["bytes"])
             finished = CounterMetricFamily("sojourn_jobs_finished", "Jobs finished on any worker.", labels=["status"])
             for status in (JobStatus.SUCCEEDED, JobStatus.FAILED, JobStatus.CANCELLED):
                 finished.add_metric([status.value], self._counts.get(status.value, 0))

@@ -11,11 +11,10 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from schemas.problem import ProblemCode
 from service.http import logs, metrics
-from service.http.problems import ApiError, problem, problem_response
+from service.http.problems import problem, problem_response
 
 METHODS = ("GET", "HEAD", "POST", "DELETE")
 SAFE_ID = re.compile(rb"[\w.-]{1,64}")
-MOST_BUFFERED = 128 * 2**20
 
 
 def _header(scope: Scope, name: bytes) -> bytes:
@@ -80,25 +79,18 @@ class ApiKeys:
         await self._app(scope, receive, send)
 
 
-class BodyBudget:
-    """Bounds the bytes of all large bodies in the process at once. Small ones always pass."""
+class Prefix:
+    """Serves under a prefix, whether the proxy in front strips it or not."""
 
-    def __init__(self, app: ASGIApp) -> None:
-        self._app, self._buffered = app, 0
+    def __init__(self, app: ASGIApp, prefix: str) -> None:
+        self._app, self._prefix = app, prefix
+        # A prefix that begins as our own routes do cannot be told from them, and must be stripped.
+        self._may_stay = prefix.split("/")[1] not in ("v1", "explorer")
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        own = 0
-
-        async def counted() -> Message:
-            nonlocal own
-            message = await receive()
-            size = len(message.get("body", b""))
-            own, self._buffered = own + size, self._buffered + size
-            if size and own > 2**16 and self._buffered > MOST_BUFFERED:
-                raise ApiError(ProblemCode.OVERLOADED, "Too many large requests are under way. Try again shortly.")
-            return message
-
-        try:
-            await self._app(scope, counted, send)
-        finally:
-            self._buffered -= own
+        if scope["type"] == "http":
+            path = scope["path"]
+            if self._may_stay and f"{path}/".startswith(f"{self._prefix}/"):
+                path = path.removeprefix(self._prefix) or "/"
+            scope["root_path"], scope["path"] = self._prefix, self._prefix + path
+        await self._app(scope, receive, send)

@@ -22,6 +22,7 @@ STATUS = {
     ProblemCode.UNAUTHORIZED: 401,
     ProblemCode.NOT_FOUND: 404,
     ProblemCode.METHOD_NOT_ALLOWED: 405,
+    ProblemCode.REQUEST_TIMEOUT: 408,
     ProblemCode.INTERNAL: 500,
     ProblemCode.OVERLOADED: 503,
     ProblemCode.STORE_UNAVAILABLE: 503,
@@ -104,9 +105,9 @@ def _message(detail: ErrorDetails) -> str:
 
 
 def problem_response(problem: Problem, headers: Mapping[str, str] | None = None) -> Response:
-    retry = {"Retry-After": "1"} if problem.status == 503 else {}
+    usual = {503: {"Retry-After": "1"}, 408: {"Connection": "close"}}.get(problem.status, {})
     body = json.dumps(problem.model_dump(mode="json", exclude_none=True), separators=(",", ":"))
-    return Response(body, problem.status, retry | dict(headers or {}), MEDIA_TYPE)
+    return Response(body, problem.status, usual | dict(headers or {}), MEDIA_TYPE)
 
 
 async def answer_refusal(request: Request, error: Exception) -> Response:

@@ -1,1 +1,1 @@
-"""Long simulations as jobs: records in Redis, replications as Dramatiq messages."""
+"""Long simulations as jobs: records in Redis, whose replications the workers take on lease."""

@@ -1,153 +1,151 @@
-"""Running chunks. `sojourn worker` and plain `sojourn serve` both use `running_worker`."""
+"""Sharing a process's threads among the jobs. `sojourn worker` and plain `sojourn serve` both use `running_worker`."""
 
 import logging
 import threading
 import time
-import zlib
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from functools import lru_cache
+from dataclasses import dataclass
+from queue import SimpleQueue
 
-import dramatiq
-import numpy as np
 from redis.exceptions import RedisError
 
-from schemas.common import ModelRequest
-from schemas.problem import ProblemCode
-from service.cache.layered import cache_key
-from service.cache.shared import entry
-from service.cache.version import solver_version
 from service.catalogue import BY_NAME
-from service.catalogue.model import Model
-from service.compute.warmup import warm_up
-from service.http.problems import problem, problem_of
-from service.jobs.queue import ACTOR, QUEUE, JobQueue
-from service.jobs.records import LEASE, Task, connect
+from service.jobs.chunks import Job, Outcome, Steps
+from service.jobs.records import Records
+from service.jobs.store import cause, connect
 from service.settings import Settings
-from solvers import Refusal
-from solvers.simulation.base import Simulator
 
 logger = logging.getLogger("sojourn.jobs")
 
-MOST_ATTEMPTS = 5
-REPORT_EVERY = 0.1  # seconds
+POLL = 0.1  # seconds between looks at the store, and so between reports of progress
+TURN = 0.05  # that a chunk runs before the next has its thread
+FIRST_REFUSAL = 0.25  # for which a busy worker leaves a new job to idle ones
+MOST_EXTRA = 32  # chunks under way beyond the threads, each of which holds its job's request in memory
 
 
-class _Abandoned(Exception):
-    """The chunk is no longer wanted, or this worker is stopping."""
+@dataclass(eq=False)
+class _Held:
+    job: Job
+    chunk: int
+    steps: Steps
+    share: float = 0.0
+    wanted: bool = True
+    outcome: Outcome | None = None
 
 
-class ChunkRunner:
-    """Chunks 0 to n − 1 are the replications, and chunk n makes the report from them."""
+class Worker:
+    """Holds a chunk of every unfinished job, and more if threads are left over. They take turns on the threads.
 
-    def __init__(self, settings: Settings, queue: JobQueue) -> None:
-        self._queue, self._records, self._ttl = queue, queue.records, settings.cache_ttl_seconds
+    One thread talks to the store, so a lease is renewed whether its chunk runs, waits or compiles.
+    """
+
+    def __init__(self, settings: Settings) -> None:
+        self._settings, self._records = settings, Records(settings)
         self._cache = connect(settings.redis_url) if settings.redis_url else None
-        self._load = lru_cache(4)(_load)
-        self.stopping = threading.Event()
+        self._jobs: dict[str, tuple[Job | None, float]] = {}  # None if it is not for this release; and when first seen
+        self._held: list[_Held] = []
+        self._turns: SimpleQueue[_Held | None] = SimpleQueue()
+        self._wake, self._stopping = threading.Event(), False
 
-    def run(self, job: str, chunk: int) -> None:
-        try:
-            task = self._records.task(job)
-            if task and (attempt := self._records.claim(job, chunk)):
-                self._attempt(job, task, chunk, attempt)
-        except RedisError as error:
-            logger.warning("Chunk %d will be run again: the store failed (%s)", chunk, type(error).__name__)
+    def run(self) -> None:
+        for _ in range(self._settings.threads):
+            threading.Thread(target=self._compute, name="chunks", daemon=True).start()
+        logger.info("Taking jobs on %d threads", self._settings.threads)
+        due, trouble = 0.0, None
+        while not self._stopping:
+            self._wake.clear()
+            try:
+                self._store_outcomes()
+                if time.monotonic() >= due:
+                    due = time.monotonic() + POLL
+                    self._renew()
+                    self._look()
+                self._take()
+                trouble = None
+            except RedisError as error:
+                if trouble != (trouble := cause(error)):
+                    logger.warning("Jobs are held up. %s", trouble)
+                due = 0.0  # leases first, once it is back
+            except Exception:
+                logger.exception("Looking for jobs failed")
+            self._wake.wait(POLL)
+        self._hand_back()
 
-    def _attempt(self, job: str, task: Task, chunk: int, attempt: int) -> None:
-        if attempt > MOST_ATTEMPTS:
-            return self._give_up(job, chunk, "its worker died each time, perhaps for want of memory")
-        try:
-            if chunk == task.chunks:
-                self._report(job, task)
-            elif self._replicate(job, task, chunk):
-                self.run(job, task.chunks)
-        except _Abandoned:
-            self._records.release(job, chunk, counted=False)
-        except Refusal as refusal:
-            self._records.fail(job, problem_of(refusal))
-        except RedisError:
-            raise
-        except Exception as error:
-            logger.exception("Chunk %d of job %s… failed", chunk, job[:8])
-            if attempt == MOST_ATTEMPTS:
-                return self._give_up(job, chunk, f"{type(error).__name__}; the worker's log has the details")
-            self._records.release(job, chunk, counted=True)
-            self._queue.send(job, [chunk])
+    def stop(self) -> None:
+        self._stopping = True
+        self._wake.set()
 
-    def _give_up(self, job: str, chunk: int, reason: str) -> None:
-        self._records.fail(job, problem(ProblemCode.INTERNAL, f"Chunk {chunk} failed {MOST_ATTEMPTS} times: {reason}."))
+    def _compute(self) -> None:
+        while held := self._turns.get():
+            end = time.monotonic() + TURN
+            try:
+                while held.wanted and time.monotonic() < end:
+                    held.share = next(held.steps)
+            except StopIteration as done:
+                held.outcome = done.value
+                self._wake.set()
+            else:
+                if held.wanted:
+                    self._turns.put(held)
 
-    def _replicate(self, job: str, task: Task, chunk: int) -> bool:
-        due = time.monotonic() + REPORT_EVERY
+    def _store_outcomes(self) -> None:
+        for held in list(self._held):
+            if held.outcome:
+                held.outcome()
+                self._held.remove(held)
 
-        def progress(share: float) -> None:
-            nonlocal due
-            if self.stopping.is_set():
-                raise _Abandoned
-            if time.monotonic() >= due:
-                with suppress(RedisError):  # hours of work are worth keeping through an outage
-                    if not self._records.renew(job, chunk, share):
-                        raise _Abandoned
-                due = time.monotonic() + REPORT_EVERY
+    def _renew(self) -> None:
+        for held in self._held:
+            held.wanted = self._records.renew(held.job.id, held.chunk, held.share)
+        self._held = [held for held in self._held if held.wanted]
 
-        tallies = self._load(task)[2].replicate(chunk, progress)
-        packed = solver_version().encode() + zlib.compress(tallies.astype("<f8").tobytes(), 1)
-        while True:
-            with suppress(RedisError):
-                return self._records.record(job, chunk, packed)
-            if self.stopping.wait(0.5):
-                raise _Abandoned
+    def _look(self) -> None:
+        self._records.delete_expired()
+        self._jobs = {id: self._jobs.get(id) or (self._open(id), time.monotonic()) for id in self._records.unfinished()}
 
-    def _report(self, job: str, task: Task) -> None:
-        version = solver_version().encode()
-        stored = [packed or b"" for packed in self._records.tallies(job, task.chunks)]
-        # Another release's tallies may mean something else, so those replications are run again.
-        if stale := [chunk for chunk, packed in enumerate(stored) if not packed.startswith(version)]:
-            for chunk in [task.chunks, *stale]:
-                self._records.forget(job, chunk)
-            return self._queue.send(job, stale)
-        model, request, simulator = self._load(task)
-        rows = np.array([np.frombuffer(zlib.decompress(packed[len(version) :]), "<f8") for packed in stored])
-        result = model.encode_simulation(simulator.report(rows))
-        if self._cache:
-            key = cache_key(model.simulation_route, request)
-            with suppress(RedisError):
-                self._cache.set(key, entry(key, result), ex=self._ttl)
-        self._records.succeed(job, result)
+    def _open(self, id: str) -> Job | None:
+        name, chunks = self._records.outline(id) or ("", 0)
+        if name not in BY_NAME:
+            return None
+        return Job(id, BY_NAME[name], chunks, self._records, self._cache, self._settings.cache_ttl_seconds)
 
+    def _take(self) -> None:
+        threads, counts = self._settings.threads, Counter(held.job for held in self._held)
+        since = dict(sorted(((job, seen) for job, seen in self._jobs.values() if job), key=lambda pair: pair[1]))
+        while since and len(self._held) < threads + MOST_EXTRA:
+            job = min(since, key=counts.__getitem__)
+            its_turn = not counts[job] and time.monotonic() > since[job] + FIRST_REFUSAL
+            taken = self._records.take(job.id) if its_turn or len(self._held) < threads else None
+            if taken is None:
+                del since[job]
+                if not counts[job]:
+                    job.unload()
+            else:
+                counts[job] += 1
+                self._held.append(held := _Held(job, taken[0], job.steps(*taken)))
+                self._turns.put(held)
 
-def _load(task: Task) -> tuple[Model, ModelRequest, Simulator]:
-    model = BY_NAME[task.model]
-    request = model.simulation_request.model_validate_json(task.request)
-    return model, request, model.prepare(request)
+    def _hand_back(self) -> None:
+        for held in self._held:
+            held.wanted = False
+        for _ in range(self._settings.threads):
+            self._turns.put(None)
+        with suppress(RedisError):
+            self._store_outcomes()
+            for held in self._held:
+                self._records.release(held.job.id, held.chunk, counted=False)
 
 
 @contextmanager
 def running_worker(settings: Settings) -> Iterator[None]:
     """Take chunks in background threads. On leaving, those under way are handed back."""
-    queue = JobQueue(settings)
-    runner = ChunkRunner(settings, queue)
-    dramatiq.actor(actor_name=ACTOR, queue_name=QUEUE, broker=queue.broker)(runner.run)
-    worker = dramatiq.Worker(queue.broker, worker_threads=settings.threads, worker_timeout=50)
-
-    def supervise() -> None:
-        warm = warm_up()  # compiling inside a chunk would outlast its lease
-        while not warm.done():
-            if runner.stopping.wait(0.05):
-                return
-        worker.start()
-        logger.info("Taking jobs on %d threads", settings.threads)
-        while not runner.stopping.wait(LEASE / 3):
-            with suppress(RedisError):
-                queue.rescue()
-        with suppress(RedisError):
-            worker.stop(timeout=2_000)
-
-    supervisor = threading.Thread(target=supervise, name="jobs", daemon=True)
-    supervisor.start()
+    worker = Worker(settings)
+    thread = threading.Thread(target=worker.run, name="jobs", daemon=True)
+    thread.start()
     try:
         yield
     finally:
-        runner.stopping.set()
-        supervisor.join(5)
+        worker.stop()
+        thread.join(5)

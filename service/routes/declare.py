@@ -11,6 +11,7 @@ from service.http.bodies import JsonRoute
 
 _MEANINGS = {
     404: "No such job, or it has expired.",
+    408: "The body stopped arriving.",
     413: "The body is over 16 MB.",
     422: "The request is refused; `code` says why.",
     500: "A bug in the service.",
@@ -41,7 +42,7 @@ def add_post(
         methods=["POST"],
         status_code=status_code,
         route_class_override=JsonRoute,
-        responses={status_code: success or {"headers": CACHE_STATUS}} | problems(413, 422, 500, 503),
+        responses={status_code: success or {"headers": CACHE_STATUS}} | problems(408, 413, 422, 500, 503),
         openapi_extra={"requestBody": {"content": {"application/json": {"example": example}}}},
         **documentation,
     )

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from schemas.fit import CsvOptions, FitRequest, FitResult
 from service.cache.layered import cache_key
-from service.compute.engine import cached_response, engine_of, respond
+from service.compute.engine import engine_of, respond, respond_by_key
 from service.http.bodies import by_size, read_bytes
 from service.routes.declare import CACHE_STATUS, add_post, problems
 from service.tables.measurements import from_file, from_json
@@ -28,7 +28,7 @@ def add_fit(router: APIRouter) -> None:
         def work() -> bytes:
             return _encode(from_json(body), body.timestamps, Notices())
 
-        return await respond(request, "fit", body, work)
+        return await respond(request, "fit", body, lambda: engine_of(request).solve(work))
 
     add_post(
         router,
@@ -49,7 +49,7 @@ def add_fit(router: APIRouter) -> None:
     @router.post(
         "/v1/fit/csv",
         response_model=FitResult,
-        responses={200: {"headers": CACHE_STATUS}} | problems(413, 422, 500, 503),
+        responses={200: {"headers": CACHE_STATUS}} | problems(408, 413, 422, 500, 503),
         openapi_extra={"requestBody": {"required": True, "content": {"application/octet-stream": file}}},
         operation_id="fit_csv",
         summary="Fit a distribution to a column of a CSV file",
@@ -63,4 +63,5 @@ def add_fit(router: APIRouter) -> None:
             return _encode(from_file(raw, options, notices), options.timestamps, notices)
 
         digest = await by_size(len(raw), lambda: hashlib.sha256(raw).hexdigest())
-        return cached_response(*await engine_of(request).solve(cache_key(f"fit/csv:{digest}", options), work))
+        key = cache_key(f"fit/csv:{digest}", options)
+        return await respond_by_key(request, key, lambda: engine_of(request).solve(work))

@@ -13,22 +13,25 @@ from service.catalogue import MODELS
 from service.catalogue.model import Model
 from service.compute.engine import engine_of
 from service.http.problems import ApiError
-from service.jobs.queue import JobQueue
-from service.jobs.records import Task
+from service.jobs.records import Records, Task
+from service.jobs.store import cause
 from service.routes.declare import add_post, problems
 
 Value = TypeVar("Value")
 JobId = Annotated[str, Path(description="From the answer that accepted the job.", examples=["0" * 32])]
 
 
-async def _with_store(request: Request, work: Callable[[JobQueue], Value]) -> Value:
+async def _with_store(request: Request, work: Callable[[Records], Value]) -> Value:
     engine = engine_of(request)
-    if (queue := engine.jobs) is None:
-        raise ApiError(ProblemCode.STORE_UNAVAILABLE, "Jobs need a Redis server. Set SOJOURN_REDIS_URL.")
+    if (records := engine.jobs) is None:
+        raise ApiError(
+            ProblemCode.STORE_UNAVAILABLE,
+            "Jobs need a Redis server, and this host could not start its own. Set SOJOURN_REDIS_URL.",
+        )
     try:
-        return await engine.store_calls.run(lambda: work(queue))
-    except RedisError:
-        raise ApiError(ProblemCode.STORE_UNAVAILABLE, "The job store is down or full. Try again shortly.") from None
+        return await engine.store_calls.run(lambda: work(records))
+    except RedisError as error:
+        raise ApiError(ProblemCode.STORE_UNAVAILABLE, cause(error)) from None
 
 
 def add_submit(router: APIRouter, model: Model) -> None:
@@ -36,15 +39,12 @@ def add_submit(router: APIRouter, model: Model) -> None:
         engine = engine_of(request)
 
         def checked() -> Task:
-            model.prepare(body)  # refuse now what a worker would
-            return Task(model.name, body.model_dump_json().encode(), body.simulation.replications)
+            tallies = sum(model.prepare(body).sizes.values())  # refuses now what a worker would
+            return Task(model.name, body.model_dump_json().encode(), body.simulation.replications, tallies)
 
-        task = await engine.solves.run(checked)
+        task = await engine.solve(checked, light=True)
         known = await engine.cache.find(await engine.key(model.simulation_route, body, request.state.size))
-        job = await _with_store(request, lambda queue: queue.submit(task, known))
-        if job is None:
-            detail = f"{engine.settings.max_jobs} jobs are unfinished, which is the limit. Wait, or cancel some."
-            raise ApiError(ProblemCode.OVERLOADED, detail)
+        job = await _with_store(request, lambda records: records.create(task, known))
         ticket = JobTicket(id=job, status=JobStatus.SUCCEEDED if known else JobStatus.QUEUED)
         location = f"{request.scope.get('root_path', '')}/v1/jobs/{job}"
         return Response(ticket.model_dump_json(), 202, {"Location": location}, "application/json")
@@ -70,10 +70,10 @@ def add_jobs(router: APIRouter) -> None:
     shared: dict[str, Any] = {"response_model": schema, "responses": problems(404, 422, 500, 503), "tags": ["jobs"]}
 
     async def answer(request: Request, job: str, cancel: bool) -> Response:
-        def work(queue: JobQueue) -> bytes | None:
+        def work(records: Records) -> bytes | None:
             if cancel:
-                queue.records.cancel(job)
-            return queue.records.read(job)
+                records.cancel(job)
+            return records.read(job)
 
         found = await _with_store(request, work) if re.fullmatch("[0-9a-f]{32}", job) else None
         if found is None:

@@ -2,6 +2,7 @@
 
 import asyncio
 from contextlib import suppress
+from typing import Literal
 
 from fastapi import APIRouter, Request
 from fastapi.responses import PlainTextResponse
@@ -9,18 +10,31 @@ from redis.exceptions import RedisError
 
 from schemas.operations import Health, Readiness
 from schemas.problem import ProblemCode
-from service.compute.engine import engine_of
+from service.compute.engine import Engine, engine_of
 from service.http.metrics import exposition
 from service.http.problems import ApiError
 from service.routes.declare import problems
 
+STORE_SECONDS = 0.5  # a probe's own time-out is often a second
+
+
+async def _store_state(engine: Engine) -> Literal["up", "down", "none", "full"]:
+    if engine.jobs is None:
+        return "none"
+    if engine.cache.shared is None or await engine.cache.shared.is_up():
+        with suppress(RedisError, TimeoutError):
+            return "full" if await asyncio.wait_for(asyncio.to_thread(engine.jobs.is_full), STORE_SECONDS) else "up"
+    return "down"
+
 
 def add_operations(router: APIRouter) -> None:
+    @router.head("/healthz", include_in_schema=False)
     @router.get("/healthz", operation_id="get_health", summary="Liveness", tags=["operations"])
     async def health() -> Health:
         """Answers whenever the process is alive."""
         return Health(status="ok")
 
+    @router.head("/readyz", include_in_schema=False)
     @router.get(
         "/readyz",
         operation_id="get_readiness",
@@ -34,20 +48,18 @@ def add_operations(router: APIRouter) -> None:
         if not engine.warm.done():
             raise ApiError(ProblemCode.OVERLOADED, "The service is still compiling its kernels. Try again shortly.")
         engine.warm.result()
-        if engine.cache.shared is None:
-            return Readiness(status="ready", store="none")
-        return Readiness(status="ready", store="up" if await engine.cache.shared.is_up() else "down")
+        return Readiness(status="ready", store=await _store_state(engine))
 
     @router.get(
         "/metrics", operation_id="get_metrics", summary="Metrics", tags=["operations"], response_class=PlainTextResponse
     )
     async def read_metrics(request: Request) -> PlainTextResponse:
         """Latency by route, cache hits and jobs, in Prometheus's text format."""
-        queue = engine_of(request).jobs
+        records = engine_of(request).jobs
 
         def collect() -> bytes:
             with suppress(RedisError):
-                return exposition(queue.records.counts() if queue else None)
+                return exposition(records.counts() if records else None)
             return exposition(None)
 
         return PlainTextResponse(await asyncio.to_thread(collect), media_type="text/plain; version=0.0.4")

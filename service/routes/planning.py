@@ -6,7 +6,7 @@ from fastapi import APIRouter, Request, Response
 
 from schemas.planning import SizeRequest, SweepRequest, size_schemas, sweep_schemas
 from service.catalogue.model import Model
-from service.compute.engine import cached_response, engine_of, respond_while_connected
+from service.compute.engine import cached_response, engine_of, respond
 from service.compute.size import size, size_by_simulation
 from service.compute.sweep import as_csv, sweep
 from service.http.bodies import by_size, while_connected
@@ -16,8 +16,8 @@ from service.routes.declare import CACHE_STATUS, add_post
 def add_size(router: APIRouter, model: Model) -> None:
     async def answer(body: SizeRequest, request: Request) -> Response:
         exact, simulated = partial(size, model, body), partial(size_by_simulation, model, body)
-        compute = partial(engine_of(request).exact_or_simulated, body.base, exact, simulated)
-        return await respond_while_connected(request, f"{model.name}/size", body, compute)
+        compute = partial(engine_of(request).exact_or_simulated, model, body.base, exact, simulated)
+        return await respond(request, f"{model.name}/size", body, compute)
 
     request_schema, result_schema = size_schemas(model.request, model.result)
     add_post(

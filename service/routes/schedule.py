@@ -3,7 +3,7 @@
 from fastapi import APIRouter, Request, Response
 
 from schemas.models.admission import ScheduleRequest, ScheduleResult
-from service.compute.engine import respond
+from service.compute.engine import engine_of, respond
 from service.routes.declare import add_post
 from solvers import schedule_admission
 
@@ -14,7 +14,7 @@ def add_schedule(router: APIRouter) -> None:
             result = schedule_admission([(job.start, job.duration) for job in body.jobs])
             return ScheduleResult.model_validate(result).model_dump_json().encode()
 
-        return await respond(request, "schedule", body, work)
+        return await respond(request, "schedule", body, lambda: engine_of(request).solve(work))
 
     add_post(
         router,

@@ -5,21 +5,21 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 
 from service.catalogue.model import Model
-from service.compute.engine import engine_of, respond_while_connected
-from service.compute.fallback import Runner, require_short
+from service.compute.engine import engine_of, respond
+from service.compute.fallback import prepare_short
 from service.routes.declare import add_post
 
 
 def add_simulate(router: APIRouter, model: Model) -> None:
     async def simulate(body: Any, request: Request) -> Response:
-        require_short(model, body)
+        engine = engine_of(request)
 
-        def work(run: Runner) -> bytes:
-            return model.encode_simulation(run(model.prepare(body)))
+        async def compute() -> bytes:
+            # Checked apart, so that a refusal never waits behind other simulations.
+            simulator = await engine.solve(lambda: prepare_short(model, body), light=True)
+            return await engine.simulate(lambda run: model.encode_simulation(run(simulator)))
 
-        return await respond_while_connected(
-            request, model.simulation_route, body, lambda: engine_of(request).simulate(work)
-        )
+        return await respond(request, model.simulation_route, body, compute)
 
     add_post(
         router,

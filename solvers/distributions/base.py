@@ -73,6 +73,9 @@ class Distribution(ABC):
     has_density: bool = True
     # Set when the law is a mixture of Erlang laws, each of them listed once.
     phases: tuple[Phases, ...] | None = None
+    # Roughly the nanoseconds of one draw and of one value of `excess`, for the cost of a simulation.
+    draw_cost: float = 20.0
+    excess_cost: float = 50.0
 
     @property
     def is_exponential(self) -> bool:

@@ -16,6 +16,7 @@ class Empirical(Distribution):
 
     has_density = False
     decay_rate = math.inf
+    draw_cost = 4.0
 
     def __init__(self, samples: ArrayLike) -> None:
         # Sorted, so that the order of the samples changes nothing, not even a seeded simulation.

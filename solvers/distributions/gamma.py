@@ -21,6 +21,7 @@ class Gamma(Distribution):
         self.mean = positive("mean", mean)
         self._scale = self.mean / self.shape
         self.decay_rate = 1 / self._scale
+        self.draw_cost, self.excess_cost = (50.0, 2000.0) if shape < 1 else (7.0 if shape == 1 else 24.0, 160.0)
         self.phases = (Phases(1.0, int(shape), self.mean),) if self.shape.is_integer() else None
 
     def sf(self, x: ArrayLike) -> Array:

@@ -30,6 +30,8 @@ class Mixture(Distribution):
         self.mean = math.fsum(weight * part.mean for weight, part in self._pairs)
         self.low, self.high = min(part.low for part in parts), max(part.high for part in parts)
         self.decay_rate = min(part.decay_rate for part in parts)
+        self.draw_cost = 20 + 1.7 * len(parts) + sum(weight * part.draw_cost for weight, part in self._pairs)
+        self.excess_cost = sum(15 + part.excess_cost for part in parts)
         self.has_density = any(part.has_density for part in parts)
         self.atoms, where = np.unique(np.concatenate([part.atoms for part in parts]), return_inverse=True)
         masses = np.concatenate([weight * part.atom_weights for weight, part in self._pairs])

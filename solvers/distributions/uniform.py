@@ -15,6 +15,7 @@ class Uniform(Distribution):
     """Constant density from `low` to `high`."""
 
     decay_rate = math.inf
+    draw_cost, excess_cost = 5.0, 5.0
 
     def __init__(self, low: float, high: float) -> None:
         if not 0 <= real("low", low) < real("high", high) < math.inf:

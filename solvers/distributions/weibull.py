@@ -18,6 +18,7 @@ class Weibull(Distribution):
         self.shape = positive("shape", shape)
         self.mean = positive("mean", mean)
         self._scale = mean / math.gamma(1 + 1 / shape)
+        self.draw_cost, self.excess_cost = 25.0, 200.0
         self.decay_rate = math.inf if shape > 1 else 0.0
         if shape == 1:
             self.phases, self.decay_rate = (Phases(1.0, 1, self.mean),), 1 / mean

@@ -1,8 +1,8 @@
-"""A limit on the processor time of a solve whose cost cannot be told in advance."""
+"""Stopping a solve between its steps: for its processor time, or because its caller says so."""
 
 import math
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from solvers.core.errors import NotConverged, Remedy
@@ -17,6 +17,7 @@ class OutOfTime(NotConverged):
 
 class _Deadline(threading.local):
     at = math.inf
+    watch: Callable[[], None] | None = None
 
 
 _deadline = _Deadline()
@@ -33,6 +34,18 @@ def time_limit(seconds: float) -> Iterator[None]:
         _deadline.at = outer
 
 
+@contextmanager
+def watched(watch: Callable[[], None]) -> Iterator[None]:
+    """Call this at each checkpoint of this thread. It may raise to end the work."""
+    outer, _deadline.watch = _deadline.watch, watch
+    try:
+        yield
+    finally:
+        _deadline.watch = outer
+
+
 def checkpoint() -> None:
+    if _deadline.watch:
+        _deadline.watch()
     if working_time() > _deadline.at:
         raise OutOfTime("These laws span too many time scales to follow in time.", remedy=Remedy.SIMULATE)

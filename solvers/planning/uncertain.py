@@ -36,14 +36,22 @@ class _Spent(Exception):
 
 
 class UncertainSearch:
-    """`measure` takes a value and a number of customers, and uses the same random numbers at every value."""
+    """`measure` takes a value and a number of customers, and uses the same random numbers at every value.
+
+    `cost` takes the same, and gives the run's share of the time that the whole search may take.
+    """
 
     def __init__(
-        self, name: str, measure: Callable[[float, int], Sequence[Estimate]], targets: Sequence[Target], customers: int
+        self,
+        name: str,
+        measure: Callable[[float, int], Sequence[Estimate]],
+        targets: Sequence[Target],
+        customers: int,
+        cost: Callable[[float, int], float] = lambda value, customers: 0.0,
     ) -> None:
         self._name, self._measure, self._targets, self._asked = name, measure, targets, customers
         self._runs: dict[float, tuple[int, Sequence[Estimate]]] = {}
-        self._spent, self._allowed = 0, MOST_CUSTOMERS
+        self._cost, self._spent, self._allowed = cost, 0.0, float(MOST_CUSTOMERS)
 
     def find(self, question: Question) -> Bracket:
         length = min(self._asked, FIRST_RUN)
@@ -51,10 +59,11 @@ class UncertainSearch:
             bracket = self._bracket(question, length)
         except _Spent:
             raise LimitExceeded(
-                f"The search passed its limit of {MOST_CUSTOMERS:,} customers in all. "
-                "Start closer to the answer, or use fewer."
+                f"The search passed its limit of {MOST_CUSTOMERS:,} customers in all, or fewer if they are slow "
+                "to simulate. Start closer to the answer, or use fewer."
             ) from None
-        self._allowed = self._spent + min(BUDGET * self._asked, MOST_CUSTOMERS - self._spent - self._asked)
+        last = max(self._asked, self._cost(bracket.found.value, self._asked) * MOST_CUSTOMERS)
+        self._allowed = self._spent + min(BUDGET * last, MOST_CUSTOMERS - self._spent - last)
         while length < self._asked or not _is_closed(bracket, question):
             length = self._asked if length < self._asked else LENGTHENING * length
             try:
@@ -78,10 +87,11 @@ class UncertainSearch:
             done, estimates = self._runs[value]
             if done >= length or self._meets(self._ends(estimates, True)) == self._meets(self._ends(estimates, False)):
                 return estimates
-        if self._spent + length > self._allowed:
+        charge = max(length, self._cost(value, length) * MOST_CUSTOMERS)  # a slow customer counts as several
+        if self._spent + charge > self._allowed:
             raise _Spent
         self._runs[value] = length, self._measure(value, length)
-        self._spent += length
+        self._spent += charge
         return self._runs[value][1]
 
     def _bracket(self, question: Question, length: int) -> Bracket:

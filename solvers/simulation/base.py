@@ -2,7 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
@@ -11,7 +11,7 @@ import numpy as np
 from solvers.core.errors import LimitExceeded
 from solvers.core.results import Accuracy, Notices, Solution
 from solvers.distributions import Distribution
-from solvers.numerics.arrays import Array
+from solvers.numerics.arrays import Array, floats
 from solvers.simulation.blind_spots import BlindSpot, unseen
 from solvers.simulation.estimates import Estimates, Estimator
 from solvers.simulation.plan import Plan
@@ -66,6 +66,8 @@ class Simulator(ABC):
     memory: float  # roughly how many arrivals it takes the system to forget its state
     method = "independent replications"
     batch = 1.0  # customers an arrival
+    cost = 15.0  # nanoseconds a customer, beside the draws from `laws`, as measured on one core
+    start_cost = 0.0  # nanoseconds a replication
 
     def __init__(self, laws: Mapping[str, Distribution], load: float, plan: Plan) -> None:
         """`laws` are those that drive the system, however many, by the paths of their fields."""
@@ -94,7 +96,15 @@ class Simulator(ABC):
         """Arrivals to discard first. They come on top of the customers asked for, but never double a long run."""
         return int(min(max(arrivals / 50, 10 * self.memory), max(arrivals, 5_000)))
 
-    def replicate(self, replication: int, progress: Progress = lambda share: None) -> Array:
+    def seconds(self) -> float:
+        """Roughly the processor time of the whole run. It depends on the request alone."""
+        arrivals, each = self.arrivals(0), self.cost + sum(law.draw_cost for law in self.laws.values())
+        return (
+            self.plan.replications * ((arrivals + self.warm_up(arrivals)) * self.batch * each + self.start_cost) / 1e9
+        )
+
+    def steps(self, replication: int) -> Generator[float, None, Array]:
+        """Yields the share that is done after each block, and returns the tallies."""
         tallies, arrivals = Tallies(self.sizes), self.arrivals(replication)
         advance = self.start(Streams(self.plan.seed, replication), tallies)
         warm_up, done = self.warm_up(arrivals), 0
@@ -103,8 +113,16 @@ class Simulator(ABC):
             for count in _blocks(phase, max(int(BLOCK / self.batch), 1)):
                 advance(count)
                 done += count
-                progress(done / (warm_up + arrivals))
+                yield done / (warm_up + arrivals)
         return tallies.values
+
+    def replicate(self, replication: int, progress: Progress = lambda share: None) -> Array:
+        steps = self.steps(replication)
+        while True:
+            try:
+                progress(next(steps))
+            except StopIteration as end:
+                return floats(end.value)
 
     def report(self, replications: Array) -> Report:
         notices, arrivals = Notices(), self.arrivals(0)

@@ -24,6 +24,7 @@ class Durations:
         self._name, self._times, self._least = name, times, least
         self._tail, self._histogram = Exceedances(times, tie), Histogram(levels, unit, jumps=tie > 0)
         self.sizes = {f"{name}_tail": self._tail.size, f"{name}_bins": self._histogram.size}
+        self.cost = self._tail.cost + 2 * bool(len(levels))
         self.wanted = any(self.sizes.values())
 
     def add(self, values: Array, tallies: Tallies) -> None:

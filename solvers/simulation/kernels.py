@@ -1,5 +1,7 @@
 """Compiled pieces that the simulators share: a heap of end times, and counts for curves."""
 
+import math
+
 import numpy as np
 
 from solvers.numerics.arrays import Array, floats
@@ -7,6 +9,11 @@ from solvers.numerics.jit import exact_kernel
 
 # Up to this size a pass without branches beats a heap, whose branches the processor cannot predict.
 SMALL = 32
+
+
+def heap_cost(size: float) -> float:
+    """Nanoseconds to replace an entry: a step a level, and dearer ones once the heap is out of the cache."""
+    return 6 * math.log2(1 + size) + 20 * math.log2(max(size / 1e4, 1.0))
 
 
 @exact_kernel
@@ -103,6 +110,7 @@ class Exceedances:
         self.times = times
         self._limits, self._places = np.unique(times * (1 + 1e-11) + tie, return_inverse=True)
         self.size = len(self._limits)
+        self.cost = self.size / 5 if self.size <= 16 else 5 * math.log2(self.size)
 
     def add(self, values: Array, counts: Array) -> None:
         if self.size:

@@ -10,6 +10,7 @@ from pathlib import Path
 import pytest
 import yaml
 
+from service.settings import Settings
 from tests.support.processes import ROOT, Server, Store, environment
 from tests.support.requests import buffer_request
 
@@ -35,12 +36,14 @@ def test_everything_copied_exists_and_is_let_into_the_build():
     assert all((ROOT / source).exists() for source in sources)
 
 
-def test_compose_is_valid_and_keeps_redis_private():
-    output = subprocess.check_output([TOOLS / "docker-compose", "config", "--format", "json"], cwd=ROOT)
+def test_compose_is_valid_passes_the_settings_on_and_keeps_redis_private():
+    given = dict.fromkeys(Settings.model_fields.keys() - {"redis_url", "jobs_redis_url"}, "7")
+    command = [TOOLS / "docker-compose", "config", "--format", "json"]
+    output = subprocess.check_output(command, cwd=ROOT, env=environment(**given))
     services = json.loads(output)["services"]
     assert "ports" not in services["redis"]
-    assert services["api"]["environment"]["SOJOURN_REDIS_URL"].startswith("redis://redis:")
-    assert services["worker"]["environment"] == {"SOJOURN_REDIS_URL": "redis://redis:6379/0"}
+    passed = {f"SOJOURN_{name.upper()}": "7" for name in given} | {"SOJOURN_REDIS_URL": "redis://redis:6379/0"}
+    assert services["api"]["environment"] == services["worker"]["environment"] == passed
     assert services["worker"]["command"] == ["sojourn", "worker"]
 
 

@@ -1,8 +1,12 @@
 import asyncio
 import itertools
 import json
+import shutil
 import signal
+import ssl
+import subprocess
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import pytest
 
@@ -141,7 +145,7 @@ def test_solves_outlast_a_fault_and_caching_resumes(forgetful, redis, fault):
     start()
     try:
         assert not any(caches(forgetful) for _ in range(5))
-        assert forgetful.get("/readyz").json()["store"] == ("up" if fault == "full" else "down")
+        assert forgetful.get("/readyz").json()["store"] == ("full" if fault == "full" else "down")
     finally:
         end()
     eventually(lambda: caches(forgetful))
@@ -156,3 +160,37 @@ def test_the_same_bytes_on_another_route_are_another_request(server):
     assert [each.headers["cache-status"] for each in first + again] == [MISS, MISS, HIT, HIT]
     assert first[0].content == again[0].content != again[1].content == first[1].content
     assert again[0].headers["content-type"] == "application/json"
+
+
+def test_a_burst_over_a_slow_tls_handshake_still_uses_the_cache(store, tmp_path):
+    if not shutil.which("openssl"):
+        pytest.skip("needs openssl to make a certificate")
+    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
+    request = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=store -addext subjectAltName=IP:127.0.0.1"
+    subprocess.run([*request.split(), "-keyout", key, "-out", certificate], check=True, capture_output=True)
+    context = ssl.create_default_context(ssl.Purpose.CLIENT_AUTH)
+    context.load_cert_chain(certificate, key)
+
+    async def copy(reader, writer):
+        with closing(writer):
+            while data := await reader.read(2**16):
+                writer.write(data)
+
+    async def relay(reader, writer):
+        await asyncio.sleep(0.15)
+        replies, commands = await asyncio.open_unix_connection(store.url.removeprefix("unix://"))
+        await asyncio.gather(copy(reader, commands), copy(replies, writer), return_exceptions=True)
+
+    async def burst():
+        async with await asyncio.start_server(relay, "127.0.0.1", ssl=context) as proxy:
+            url = f"rediss://127.0.0.1:{proxy.sockets[0].getsockname()[1]}?ssl_ca_certs={certificate}"
+            layer = shared.SharedCache(url, 60)
+            async with asyncio.timeout(15):
+                while not await layer.is_up():
+                    await asyncio.sleep(0.05)
+            found = await asyncio.gather(*(layer.get("key") for _ in range(100)))
+            await layer.close()
+            return found
+
+    store.client.set("key", shared.entry("key", b"{}"))
+    assert asyncio.run(burst()) == [b"{}"] * 100

@@ -1,13 +1,18 @@
+import logging
 import signal
 import stat
 import subprocess
 import sys
 from pathlib import Path
+from urllib.parse import quote
 
 import psutil
 import pytest
 
+from service.http.logs import JsonFormatter
+from service.settings import Settings
 from tests.support.processes import ROOT, Server, environment, eventually, gone
+from tests.support.requests import buffer_request, refusal
 
 
 def run(*arguments, **settings):
@@ -28,11 +33,49 @@ def test_the_embedded_store_is_private_and_ends_with_the_service(ending):
         eventually(lambda: all(map(gone, children)) and not folder.exists())
 
 
+def test_kill_9_ends_every_api_process(tmp_path):
+    with Server("--workers", "2", variables={"TMPDIR": str(tmp_path)}) as server:
+        children = psutil.Process(server.process.pid).children(recursive=True)
+        server.kill()
+        eventually(lambda: all(map(gone, children)) and not any(tmp_path.glob("sojourn-*")), 40)
+
+
+def test_with_no_temporary_folder_it_solves_and_says_what_jobs_need():
+    locked = "import tempfile; tempfile.tempdir = '/no/such/folder'; from service.cli import main; main()"
+    with Server("--workers", "2", command=[sys.executable, "-c", locked], probe="/healthz", api_keys="") as server:
+        assert server.post("/v1/finite-buffer", json=buffer_request()).status_code == 200
+        response = server.post("/v1/finite-buffer/simulate/jobs", json=buffer_request())
+        assert "SOJOURN_REDIS_URL" in refusal(response, "store_unavailable", 503)["detail"]
+        assert "TMPDIR" in server.output()
+        assert "Traceback" not in server.output()
+        assert "API keys are off, because SOJOURN_API_KEYS is empty" in server.output()
+
+
 def test_a_bad_setting_is_named_and_its_value_is_not_shown():
-    result = run("serve", redis_url="http://:password@localhost")
+    result = run("serve", redis_url="redis://:hunter/2@127.0.0.1:1")
     assert result.returncode == 1
     assert "SOJOURN_REDIS_URL" in result.stderr
-    assert "password" not in result.stderr
+    assert "hunter" not in result.stderr
+
+
+@pytest.mark.parametrize("mark", "/#?")
+@pytest.mark.parametrize(
+    "form", ["redis://:{}@host", "rediss://user:{}@host:6380/0", "redis://user:12{}@host", "unix://:{}@/run/store"]
+)
+@pytest.mark.parametrize("password", ["hunter{}two", "{}hunter", "{}hunter=two"])
+def test_a_password_that_breaks_its_url_is_refused_unseen(form, password, mark):
+    with pytest.raises(ValueError, match="%2F") as failure:
+        Settings(redis_url=form.format(password.format(mark)))
+    assert "hunter" not in str(failure.value)
+    assert "hunter" not in repr(Settings(redis_url=form.format(quote(password.format(mark), safe=""))))
+
+
+def test_a_job_id_never_reaches_the_log():
+    job = "5f" * 16
+    error = OSError(f"no permissions to access the 'sojourn:job:{job}:work' key")
+    record = logging.LogRecord("any", logging.ERROR, "", 0, str(error), (), (OSError, error, None))
+    line = JsonFormatter().format(record)
+    assert (job in line, line.count("no permissions")) == (False, 2)
 
 
 def test_keys_that_are_all_blank_do_not_open_the_service():

@@ -1,6 +1,5 @@
 """Jobs, with real API, worker and Redis processes."""
 
-import itertools
 import json
 import signal
 import sys
@@ -12,39 +11,12 @@ import pytest
 import redis
 
 from service.catalogue import MODELS
-from service.jobs.queue import JobQueue
-from service.jobs.records import Task
-from service.jobs.worker import MOST_ATTEMPTS, ChunkRunner
+from service.jobs.chunks import MOST_ATTEMPTS
+from service.jobs.records import FORMAT, Records, Task
 from service.settings import Settings
+from tests.support.jobs import ROUTE, body, finished, submit, under_way, wait_for
 from tests.support.processes import Server, Store, Worker, busy, eventually
-from tests.support.requests import exponential, poisson, refusal
-
-ROUTE = "/v1/waiting-time/simulate"
-SEEDS = itertools.count(100)
-
-
-def body(customers, replications=4):
-    simulation = {"customers": customers, "replications": replications, "seed": next(SEEDS)}
-    return {"interarrival": poisson(0.8), "service": exponential(1), "times": [5], "simulation": simulation}
-
-
-def submit(api, request, route=ROUTE):
-    response = api.post(f"{route}/jobs", json=request)
-    assert response.status_code == 202, response.text
-    assert response.headers["location"] == f"/v1/jobs/{response.json()['id']}"
-    return response.headers["location"]
-
-
-def wait_for(api, job, reached):
-    return eventually(lambda: reached(state := api.get(job).json()) and state, 90)
-
-
-def finished(api, job):
-    return wait_for(api, job, lambda state: state["status"] in ("succeeded", "failed", "cancelled"))
-
-
-def under_way(api, job):
-    return wait_for(api, job, lambda state: state["status"] == "running" and state["progress"] > 0)
+from tests.support.requests import exponential, refusal
 
 
 @pytest.fixture(scope="module")
@@ -60,8 +32,8 @@ def api(durable):
 
 
 @pytest.fixture
-def queue(durable):
-    return JobQueue(Settings(redis_url=durable.url))
+def records(durable):
+    return Records(Settings(redis_url=durable.url))
 
 
 @pytest.mark.parametrize("model", [model for model in MODELS if model.simulator], ids=lambda model: model.name)
@@ -119,50 +91,48 @@ def test_an_accepted_job_survives_with_the_same_numbers(server, api, durable, fa
         assert finished(api, job)["result"] == server.post(ROUTE, json=request).json()
 
 
-def test_a_chunk_delivered_twice_counts_once_and_a_lost_one_is_sent_again(server, api, durable, queue):
-    request = body(200_000)
-    job = submit(api, request)
-    redis.Redis.from_url(f"{durable.url}?db=1").delete("sojourn:dramatiq:simulations")
-    queue.send(job.split("/")[-1], [0, 0, 0, 0, 1, 1])
-    with Worker(durable):
-        assert finished(api, job)["result"] == server.post(ROUTE, json=request).json()
+def test_a_small_job_passes_huge_ones(server):
+    huge = [submit(server, body(10**11, 2)) for _ in range(3)]
+    for job in huge:
+        under_way(server, job)
+    assert finished(server, submit(server, body(10**6, 20)))["status"] == "succeeded"
+    assert [server.client.delete(job).json()["status"] for job in huge] == ["cancelled"] * 3
 
 
-def test_only_a_chunks_first_result_is_kept(queue):
-    job = queue.records.create(Task("waiting-time", b"{}", 2), 100, None)
-    assert [queue.records.record(job, *args) for args in [(0, b"a"), (0, b"b"), (1, b"c"), (1, b"d")]] == [
-        False,
-        False,
-        True,
-        False,
-    ]
-    assert queue.records.tallies(job, 2) == [b"a", b"c"]
-    queue.records.cancel(job)
+def test_each_chunk_is_leased_once_and_only_its_first_result_is_kept(records):
+    job = records.create(Task("waiting-time", b"{}", 2, 1))
+    assert [records.take(job) for _ in range(3)] == [(0, 1), (1, 1), None]
+    for chunk, tallies in [(0, b"a"), (0, b"b"), (1, b"c"), (1, b"d")]:
+        records.record(job, chunk, tallies)
+    assert records.tallies(job, 2) == [b"a", b"c"]
+    assert [records.take(job) for _ in range(2)] == [(2, 1), None]
+    records.cancel(job)
 
 
 def test_a_chunk_that_keeps_failing_fails_its_job(api, durable):
     broken = """if True:
         from service.cli import main
         from solvers.simulation.base import Simulator
-        run = Simulator.replicate
-        Simulator.replicate = lambda self, index, progress: run(self, index, progress) if index < 3 else 1 / 0
+        steps = Simulator.steps
+        Simulator.steps = lambda self, index: steps(self, index) if index < 3 else 1 / 0
         main()"""
-    with Worker(durable, command=[sys.executable, "-c", broken]):
+    with Worker(durable, command=[sys.executable, "-c", broken]) as worker:
         job = finished(api, submit(api, body(1000)))
+        assert "ZeroDivisionError" in worker.output()
+        assert job["id"][:8] not in worker.output()
     assert (job["status"], job["result"], job["error"]["code"]) == ("failed", None, "internal")
     assert f"Chunk 3 failed {MOST_ATTEMPTS} times: ZeroDivisionError" in job["error"]["detail"]
 
 
-def test_a_chunk_that_keeps_killing_its_worker_fails_its_job(api, durable, queue):
-    job = submit(api, body(1000)).split("/")[-1]
-    for _ in range(MOST_ATTEMPTS):
-        assert queue.records.claim(job, 0)
-        queue.records.release(job, 0, counted=True)
-    ChunkRunner(Settings(redis_url=durable.url), queue).run(job, 0)
-    assert "worker died" in api.get(f"/v1/jobs/{job}").json()["error"]["detail"]
+def test_a_chunk_that_keeps_killing_its_worker_fails_its_job(api, durable, records):
+    job = submit(api, body(1000, 2))
+    for _ in range(2 * MOST_ATTEMPTS):
+        records.release(job[-32:], records.take(job[-32:])[0], counted=True)
+    with Worker(durable):
+        assert "worker died" in finished(api, job)["error"]["detail"]
 
 
-def test_the_backlog_is_bounded_and_only_finished_jobs_can_expire(api, durable):
+def test_the_backlog_is_bounded_and_no_job_is_evicted(api, durable):
     jobs = [submit(api, body(1000)) for _ in range(3)]
     response = api.post(f"{ROUTE}/jobs", json=body(1000))
     refusal(response, "overloaded", 503)
@@ -173,11 +143,9 @@ def test_the_backlog_is_bounded_and_only_finished_jobs_can_expire(api, durable):
         refusal(api.post(f"{ROUTE}/jobs", json=body(1000)), "overloaded", 503)
     finally:
         durable.client.config_set("maxmemory", 0)
-    records = redis.Redis.from_url(f"{durable.url}?db=1")
     for job in jobs:
         assert api.get(job).json()["status"] == "queued"
-        api.client.delete(job)
-        assert 0 < records.ttl(f"sojourn:job:{job.split('/')[-1]}") <= 86_400
+        assert api.client.delete(job).json()["status"] == "cancelled"
 
 
 @pytest.mark.parametrize("fault", ["dead", "frozen"])
@@ -193,9 +161,11 @@ def test_with_the_store_down_submitting_is_refused(api, durable, fault):
         durable.start()
 
 
-def test_records_in_format_1_still_open_and_finish(server, api, durable):
-    stored = json.loads(Path(__file__).with_name("job_records_format_1.json").read_text())
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_stored_records_still_open_and_finish(server, api, durable, version):
+    stored = json.loads(Path(__file__).with_name(f"job_records_format_{version}.json").read_text())
     records = redis.Redis.from_url(f"{durable.url}?db=1")
+    records.flushdb()
     for key, fields in stored.items():
         records.hset(key, mapping=fields)
     done, running = "1" * 32, "2" * 32

@@ -79,6 +79,7 @@ def test_logs_are_json_with_the_request_id_and_no_secret(service):
     (line,) = [line for line in map(json.loads, service.output().splitlines()) if line.get("request_id") == "trace-7"]
     assert (line["route"], line["status"]) == (ROUTE, 200)
     assert "second-key" not in service.output()
+    assert "API keys are on" in service.output()
 
 
 @pytest.mark.parametrize("workers", ["1", "2"])

@@ -1,13 +1,14 @@
-import http.client
 import json
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack
 
 import pytest
 
+from service.catalogue import MODELS
+from service.compute.fallback import prepare_short
 from tests.support.processes import Server, busy, eventually
-from tests.support.requests import buffer_request, refusal
+from tests.support.requests import buffer_request, exponential, poisson, refusal, send
 
 ROUTE = "/v1/finite-buffer"
 # Slow to draw, so that a run lasts many seconds.
@@ -24,15 +25,8 @@ def small():
         yield running
 
 
-def send(service, route, body, length=None):
-    """Send a request and leave its answer unread."""
-    connection = http.client.HTTPConnection(service.url.removeprefix("http://"), timeout=30)
-    connection.request("POST", route, body, {"Content-Length": str(length or len(body))})
-    return closing(connection)
-
-
 def long_simulation(seed):
-    return json.dumps(buffer_request(service=SLOW_SERVICE, simulation={"customers": 10**8, "seed": seed}))
+    return json.dumps(buffer_request(service=SLOW_SERVICE, simulation={"customers": 6 * 10**7, "seed": seed}))
 
 
 def test_simulations_queue_then_refuse_and_stop_when_their_callers_go(small):
@@ -56,7 +50,7 @@ def test_simulations_queue_then_refuse_and_stop_when_their_callers_go(small):
 def test_a_fallback_queues_as_a_simulation_and_stops_when_its_caller_goes(small, route):
     def body(seed):
         base = buffer_request(service=SLOW_SERVICE, interarrival=SLOW_SERVICE, fallback="simulate")
-        base |= {"simulation": {"customers": 25 * 10**6, "seed": seed}}
+        base |= {"simulation": {"customers": 20 * 10**6, "seed": seed}}
         plans = {"/size": {"target": {"metric": "loss_probability", "at_most": 0.1}}, "/sweep": {"values": [1, 2, 3]}}
         return json.dumps({"base": base, "vary": "waiting_places"} | plans[route] if route else base)
 
@@ -114,3 +108,24 @@ def test_large_bodies_share_a_budget(small):
         eventually(lambda: small.post(ROUTE, content=padded).status_code == 503)
         assert small.post(ROUTE, json=buffer_request()).status_code == 200
     eventually(lambda: small.post(ROUTE, content=padded).status_code == 200)
+
+
+@pytest.mark.parametrize(
+    ("model", "fields"),
+    [
+        ("displacement", {"service": exponential(1000), "servers": 1000}),
+        ("gated", {"service": SLOW_SERVICE}),
+        ("multi-server", {"service": exponential(900), "servers": 1000, "slowdown": [1, 1.01]}),
+    ],
+)
+def test_a_simulation_that_would_overrun_is_sent_to_jobs(small, model, fields):
+    request, route = {"interarrival": poisson(1), "simulation": {"customers": 10**8}} | fields, f"/v1/{model}/simulate"
+    assert f"{route}/jobs" in refusal(small.post(route, json=request), "limit_exceeded")["detail"]
+    accepted = small.post(f"{route}/jobs", json=request)
+    assert small.client.delete(accepted.headers["location"]).json()["status"] == "cancelled"
+
+
+@pytest.mark.parametrize("model", [model for model in MODELS if model.simulator], ids=lambda model: model.name)
+def test_an_ordinary_simulation_may_have_the_most_customers(model):
+    laws = {"interarrival": poisson(1), "service": exponential(0.9), "simulation": {"customers": 10**8}}
+    assert prepare_short(model, model.simulation_request(**model.example | laws)).plan.customers == 10**8

@@ -1,5 +1,8 @@
 """Pieces of request bodies, and paths into answers."""
 
+import http.client
+from contextlib import closing
+
 
 def poisson(rate):
     return {"type": "exponential", "rate": rate}
@@ -27,3 +30,10 @@ def refusal(response, code, status=422):
     problem = response.json()
     assert (problem["code"], problem["status"]) == (code, status), problem
     return problem
+
+
+def send(service, route, body, length=None):
+    """Send a request and leave its answer unread."""
+    connection = http.client.HTTPConnection(service.url.removeprefix("http://"), timeout=30)
+    connection.request("POST", route, body, {"Content-Length": str(length or len(body))})
+    return closing(connection)

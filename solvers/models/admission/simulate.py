@@ -18,6 +18,7 @@ from solvers.simulation.stream import StreamSimulator
 
 ARRIVALS, ONLINE, SELECTIVE, CLIQUES, SIZES, SQUARES, HORIZONS, BEST, BEST_SQUARES, GREEDY = range(10)
 THRESHOLD, TOO_LONG = 10, 11
+PILOT_COST = 300  # nanoseconds a customer of the sample
 FEW_TOO_LONG = 5e-4  # of the services: ten in the usual pilot sample
 
 
@@ -36,9 +37,12 @@ class AdmissionSimulator(StreamSimulator):
         self._horizon, self._length = customers or 0, pmf_length
         self.sizes = {"totals": 12, "cliques": pmf_length, "conflicts": pmf_length}
         self.memory = 1 + self.load * (1 + self.variability) / 2
+        self._pilot = int(max(min(self.arrivals(0) / 20, 20_000), 5_000, min(200 * math.sqrt(self.load), 200_000)))
+        self.cost = 35 + (4 * math.log2(pmf_length) + pmf_length / 3000 if self.load > SMALL / 2 else 0)
+        self.start_cost = self._pilot * (PILOT_COST + 2 * interarrival.draw_cost + service.draw_cost)
 
     def start(self, streams: Streams, tallies: Tallies) -> Callable[[int], None]:
-        size = int(max(min(self.arrivals(0) / 20, 20_000), 5_000, min(200 * math.sqrt(self.load), 200_000)))
+        size = self._pilot
         gaps, services = self.interarrival.sample(streams[2], 2 * size), self.service.sample(streams[3], size)
         threshold = _tune(np.cumsum(gaps), services, self.tie)
         state, past = np.zeros(10), self.interarrival.sample(streams[2], self._length)

@@ -17,6 +17,7 @@ from solvers.simulation.kernels import (
     Exceedances,
     expire,
     grow,
+    heap_cost,
     push,
     rebase,
     replace_least,
@@ -48,6 +49,10 @@ class DisplacementSimulator(StreamSimulator):
         self._tail = Exceedances(checked_times(times), self.tie)
         self.sizes = {"totals": 3, "lost": 3, "busy": pmf_length} | dict.fromkeys([*RULES, "ranked"], self._tail.size)
         self.memory = 1 + self.load * (1 + self.variability) / 2
+        heaps = 3.5 + (self._rank != servers and self._tail.size > 0)
+        self.cost = max(heaps * heap_cost(min(max(servers, self._rank), self.load)), 45) + 4 * self._tail.cost
+        self.cost += heap_cost(min(pmf_length, self.load)) if self.load > SMALL else 0
+        self.start_cost = self.load * (100 + self.cost) if self.starts_steady(math.inf) else 0.0
 
     def start(self, streams: Streams, tallies: Tallies) -> Callable[[int], None]:
         heaps = [np.zeros(size) for size in (self._servers, self._servers, self._servers, self._rank, self._length)]

@@ -44,8 +44,11 @@ class StageSimulator(StreamSimulator):
         self._waits = Durations("wait", at, checked_levels(quantiles), service.mean, self.tie)
         self.sizes = {"totals": 5, "moments": 4, "sizes": pmf_length, "tail": self._tail.size}
         self.sizes |= self._waits.sizes
-        self.memory = 1 + self.load
-        for _ in range(4):  # a stage holds the arrivals during the longest service of the last one
+        self.cost += self._waits.cost + self._tail.cost / (1 + self.load)
+        # A stage holds the arrivals during the longest service of the last one. Rare long services can keep a large
+        # stage going once it has begun, so look for the largest size that repeats itself.
+        self.memory = 1e15 if service.tail_index > 2 else 1 + self.load
+        for _ in range(12 if service.tail_index > 2 else 4):
             self.memory = min(1 + self.load + 2 * float(service.isf(1 / (1 + self.memory))) / interarrival.mean, 1e15)
 
     def start(self, streams: Streams, tallies: Tallies) -> Callable[[int], None]:

@@ -16,6 +16,7 @@ from solvers.simulation.base import Streams, Tallies, warn_of_infinite_variance
 from solvers.simulation.blind_spots import BlindSpot
 from solvers.simulation.durations import Durations, shortest
 from solvers.simulation.estimates import NEVER, Estimate, Estimates, Estimator
+from solvers.simulation.kernels import heap_cost
 from solvers.simulation.memory import queue_memory
 from solvers.simulation.plan import Plan
 from solvers.simulation.steady import busy_servers, services_under_way
@@ -64,6 +65,11 @@ class MultiServerSimulator(StreamSimulator):
             self.variability += float(self._groups @ (np.arange(len(self._groups)) / self.batch - 1) ** 2)
         serving = self.load * float(factors.max()) / self.batch * (1 + self.variability) / 2
         self.memory = serving + queue_memory(self._full_load / servers, room, self.variability)
+        busy, queued = min(servers, self._full_load), min(room * self.batch, 10 * self.memory) if room < math.inf else 0
+        self.cost = 5 + heap_cost(busy) + self._waits.cost + self._responses.cost + heap_cost(min(counts, busy + 10))
+        self.cost += (patience.draw_cost if patience else 0) + (heap_cost(queued) if waiting_places else 0)
+        self.cost += (0 if self._groups is None else 25) + (0 if self._slowdown is None else 50 + heap_cost(busy) / 2)
+        self.start_cost = 100 * busy if self.starts_steady(servers) else 0.0
         if self._slowdown is not None:
             self.memory = max(self.memory, _switching_time(self.load, self._slowdown, servers, room * self.batch))
 

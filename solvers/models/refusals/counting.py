@@ -10,6 +10,7 @@ from solvers.distributions import Distribution
 from solvers.models.refusals.busy_period import BusyPeriod, busy_period, unbalanced
 from solvers.models.refusals.rules import Balking, Groups
 from solvers.numerics.arrays import EPSILON, Array, Integers, floats, log, log_sum, padded, tail_sums
+from solvers.numerics.budget import checkpoint
 from solvers.numerics.convergence import ORDERS, Attempt, refine
 from solvers.numerics.jit import kernel
 
@@ -96,6 +97,7 @@ def _busy_period(chain: _Chain, service: Distribution, rate: float, order: int, 
     crossings = log(tail_sums(chain.first))
     starts, seen = np.full(len(leaving), -np.inf), np.full(len(leaving), -np.inf)
     for count in range(1, len(leaving)):
+        checkpoint()
         starts[count] = crossings[count] - log_stay[count]
         ends, found = _one_service(count, chain.sizes, chain.moves, staying, weights)
         above = log(tail_sums(ends)[count + 1 :])

@@ -33,13 +33,19 @@ class RefusalsSimulator(StreamSimulator):
                 if max(chances) < 1:
                     room, load = math.inf, load * (1 - chances[-1])
             case Groups():
-                room = rule.capacity / self.batch
+                room, self.cost = rule.capacity / self.batch, 25.0
             case Length():
                 room = rule.capacity.mean / rule.length.mean
+                self.cost += rule.capacity.draw_cost + rule.length.draw_cost
             case _:
                 room = rule.limit.mean / service.mean
+                self.cost += rule.limit.draw_cost
         self._room, self._spare = room * self.batch, 1 - load
         self.memory = self.load / self.batch + queue_memory(load, room, self.variability)
+
+    def seconds(self) -> float:
+        """A refused group costs what one customer does."""
+        return super().seconds() * min(1 / self.batch + 1 / self.load, 1.0)
 
     def blind_spot(self, customers: float) -> BlindSpot:
         return self.queue_blind_spot(customers, 1, self._spare, self._room, math.inf)

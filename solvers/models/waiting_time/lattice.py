@@ -88,6 +88,7 @@ class LatticeWait:
                 Convolution(question, whole, stretch),
                 residual,
                 blurred,
+                roughness=self._roughness(up, down, defect, step),
             )
 
         near = padded(convolve(tails, renewal_sequence(rises, count)), count)
@@ -121,6 +122,16 @@ class LatticeWait:
             return floats(smooth(t) + idle * (beyond[np.searchsorted(differences, t * (1 + TIE), "right")] - smeared))
 
         return tail
+
+    def _roughness(self, up: Array, down: Array, idle: float, step: float) -> Callable[[Array], Array] | None:
+        """The jumps from two steps stay smeared. They fall at random in a cell, so levels can agree by chance."""
+        if self._pairs is None or (self._grain and self._grain > 3 * step):
+            return None
+        two_steps = np.maximum(convolve(np.append(0.0, up[1:]), np.append(down[:0:-1], up))[len(down) - 1 :], 0.0)
+        two_steps = np.append(np.where(two_steps > 1e-13, two_steps, 0.0), 0.0)  # less is the noise of an FFT
+        jump = 2 * float(self._pairs[1] @ self._pairs[1]) ** 2
+        noise = idle * np.minimum(np.sqrt(two_steps * jump), two_steps)
+        return lambda t: noise[np.rint(np.minimum(t / step, len(noise) - 1)).astype(int)]
 
     def _gap_law(self, step: float, count: int) -> Array:
         law = self._question.interarrival

@@ -26,6 +26,16 @@ class WaitLaw:
     residual: float = 0.0
     blurred: tuple[Array, float] | None = None  # times at which the tail bends sharply, and how far that is smeared
     decay: float | None = None  # set if a positive wait is exponential, and so the response too
+    roughness: Callable[[Array], Array] | None = None  # the tail's absolute error from jumps that are smeared
+
+    def rough_error(self, times: Array, quantiles: Array) -> float:
+        """What `roughness` does to the tail at these times, and to these quantiles."""
+        if self.roughness is None:
+            return 0.0
+        times, quantiles = times[times > 0], quantiles[(quantiles > 0) & (quantiles < math.inf)]
+        falls = (self.tail(0.99 * quantiles) - self.tail(1.01 * quantiles)) / 0.02
+        sizes = np.maximum(np.append(self.tail(times), falls), 1e-300)
+        return float((self.roughness(np.append(times, quantiles)) / sizes).max(initial=0.0))
 
     def doubt(self, quantiles: Array) -> float:
         """A quantile within a blur is placed alike, and wrongly, by every level whose blur still holds it."""
@@ -123,7 +133,7 @@ class Question:
             mean=law.mean,
             tail=tail,
             quantiles=quantiles / self.service.mean,
-            residual=law.residual + law.doubt(quantiles),
+            residual=law.residual + law.doubt(quantiles) + law.rough_error(self.times, quantiles),
         )
 
     def read_response(self, law: WaitLaw) -> Curve:

@@ -21,6 +21,7 @@ from solvers.simulation.plan import Plan
 from solvers.simulation.stream import StreamSimulator
 
 LONGEST = 1e250
+MOST_READING = 500.0  # nanoseconds a customer
 RARE = 0.02  # the share of E Y² in unseen services at which a mean wait starts to miss
 
 
@@ -59,6 +60,12 @@ class WaitingTimeSimulator(StreamSimulator):
         )
         self.method = "conditional Monte Carlo" if self._conditional else self.method
         self.sizes = {"totals": 4, "conditional": len(times)} | self._waits.sizes | self._responses.sizes
+        # A long curve or a costly tail must not multiply the work, so they are read from a share of the sums.
+        reading = (1 - self.load) * len(times) * (service.excess_cost + 10)
+        self._thinning = max(1 + len(times) // 8, math.ceil(reading / MOST_READING))
+        self.cost = 8 + self._waits.cost + self._responses.cost
+        if self._sums_only or (self._conditional and len(times)):
+            self.cost += 25 + service.draw_cost + reading / self._thinning
 
     def start(self, streams: Streams, tallies: Tallies) -> Callable[[int], None]:
         state = np.zeros(1)
@@ -84,7 +91,7 @@ class WaitingTimeSimulator(StreamSimulator):
         terms = rng.geometric(1 - self.load, max(round(count * (1 - self.load)), 1))
         sums, largest, last = np.zeros((3, len(terms)))
         _fold(self._residuals(rng, int(terms.sum())), terms, sums, largest, last)
-        used = max(len(terms) // (1 + len(times) // 8), 1)  # a long curve must not multiply the work
+        used = max(len(terms) // self._thinning, 1)
         beyond = service.excess(np.maximum(largest[:used], times[:, None] - sums[:used]))
         tallies["conditional"][:] += self.load / service.mean * (beyond * terms[:used]).sum(axis=1)
         tallies["totals"][3] += used

@@ -1,0 +1,76 @@
+"""One connection to Redis that all requests share, and that none of them waits to open."""
+
+import asyncio
+import logging
+import time
+from contextlib import suppress
+from typing import Any
+
+from redis.asyncio import Redis
+from redis.asyncio.retry import Retry
+from redis.backoff import NoBackoff
+from redis.exceptions import RedisError
+
+logger = logging.getLogger("sojourn.cache")
+
+TIMEOUT = 0.05  # that a request waits for a reply, beyond two round trips
+FURTHEST = 0.2  # the longest round trip allowed for
+LEISURE = 3.0  # for the connection itself, handshake included
+IDLE, RETRY = 5.0, 0.25  # between pings: hosts close a silent connection
+
+
+class Link:
+    """Commands that arrive together go as one pipeline, so a burst needs no new connection and no handshake."""
+
+    def __init__(self, url: str) -> None:
+        self._redis = Redis.from_url(url, retry=Retry(NoBackoff(), 0))
+        self._waiting: list[tuple[tuple[Any, ...], asyncio.Future[Any]]] = []
+        self._wake, self._stalled, self._round_trip = asyncio.Event(), False, 0.0
+        self._sender = asyncio.create_task(self._send())
+
+    async def ask(self, *command: Any, otherwise: Any = None) -> Any:
+        """The reply; `otherwise` if it is late or an error. After a late one, nothing is asked until Redis answers."""
+        if self._stalled:
+            return otherwise
+        reply = asyncio.get_running_loop().create_future()
+        self._waiting.append((command, reply))
+        self._wake.set()
+        # In slices, so that a pause of our own event loop is not taken for one of Redis.
+        for _ in range(5):
+            await asyncio.wait([reply], timeout=(TIMEOUT + 2 * self._round_trip) / 5)
+            if reply.done():
+                return otherwise if isinstance(reply.result(), Exception) else reply.result()
+        self._stalled = True
+        return otherwise
+
+    async def _send(self) -> None:
+        failed, trips = False, list[float]()
+        while True:
+            batch, self._waiting, start = self._waiting, [], time.monotonic()
+            self._wake.clear()
+            try:
+                async with asyncio.timeout(LEISURE), self._redis.pipeline(transaction=False) as pipeline:
+                    for command in [command for command, _ in batch] or [("PING",)]:
+                        pipeline.execute_command(*command)
+                    replies = await pipeline.execute(raise_on_error=False)
+            except (RedisError, OSError) as error:
+                if not failed:
+                    logger.warning("Redis does not answer (%s); solving without it", type(error).__name__)
+                failed, replies = True, [error] * len(batch)
+            else:
+                failed, trips = False, [*trips[-7:], time.monotonic() - start]
+                # The first trip includes the handshake.
+                self._round_trip = min(*trips, FURTHEST) if len(trips) > 1 else 0.0
+            self._stalled = failed
+            for (_, reply), value in zip(batch, replies, strict=False):
+                reply.set_result(value)
+            if failed:
+                await asyncio.sleep(RETRY)
+            elif len(trips) > 1:
+                with suppress(TimeoutError):
+                    await asyncio.wait_for(self._wake.wait(), IDLE)
+
+    async def close(self) -> None:
+        self._sender.cancel()
+        await asyncio.wait([self._sender])
+        await self._redis.aclose()
