@@ -4,7 +4,7 @@ import importlib
 import os
 import sys
 
-SUITES = ("peers", "latency", "simulation", "http_service", "limits")
+SUITES = ("peers", "latency", "simulation", "http_service", "files", "limits")
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in the service

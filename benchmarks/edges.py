@@ -79,8 +79,9 @@ def cases(share: float = 1.0) -> Iterator[Case]:
     yield system("M/H2/c", "multi-server", poisson, branches, servers=round(620 * share), **curve, **levels)
     constant = {"type": "deterministic", "mean": many - 10}
     yield system("M/D/c", "multi-server", poisson, constant, servers=many, **curve, **levels, **long_pmf)
-    run = {"simulation": {"customers": 100 * many, "replications": few // 2}}
+    run = {"simulation": {"customers": 75 * many, "replications": few // 2}}
     yield system("simulated wait", "waiting-time/simulate", poisson, _exponential(0.9), **curve, **run)
+    run = {"simulation": {"customers": 12 * many, "replications": 12}}
     yield system("simulated servers", "multi-server/simulate", poisson, _exponential(0.9 * many), servers=many, **run)
     base = {"interarrival": poisson, "service": _pareto(0.9), "waiting_places": 1}
     target = {"metric": "loss_probability", "at_most": 0.002 / share**0.5 * 1.5}
@@ -88,4 +89,6 @@ def cases(share: float = 1.0) -> Iterator[Case]:
     yield "sweep", "finite-buffer/sweep", {"base": base, "vary": "waiting_places", "values": list(range(0, places, 50))}
     starts = np.random.default_rng(0).uniform(0, samples, samples).tolist()
     yield "schedule", "admission/schedule", {"jobs": [{"start": start, "duration": 3.5} for start in starts]}
+    jobs = {"starts": [job % 900 for job in range(2 * many)], "durations": [1, 9] * many, "servers": many // 90}
+    yield "replay", "replay", jobs | curve | levels
     yield "fit", "fit", {"samples": _measured(1, 2 * samples)["samples"]}

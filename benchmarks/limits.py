@@ -13,7 +13,7 @@ def _seconds(api: Api, case: Case) -> float:
     start = time.perf_counter()
     status, answer = api.call(f"/v1/{case[1]}", case[2])
     if status != 200:
-        print(f"{case[0]}: {answer['code']}: {answer['detail']}")
+        raise RuntimeError(f"{case[0]} was refused, so it has no time: {answer['detail']}")
     return time.perf_counter() - start
 
 

@@ -32,7 +32,8 @@ class Api:
     def call(self, path: str, body: object = None) -> tuple[int, Any]:
         connection = http.client.HTTPConnection("127.0.0.1", self.port, timeout=120)
         try:
-            connection.request("GET" if body is None else "POST", path, None if body is None else json.dumps(body))
+            content = body if body is None or isinstance(body, bytes) else json.dumps(body)
+            connection.request("GET" if body is None else "POST", path, content)
             response = connection.getresponse()
             return response.status, json.load(response)
         finally:

@@ -1,7 +1,7 @@
 """Base classes and field types."""
 
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, ClassVar
 
 from pydantic import (
     AfterValidator,
@@ -22,6 +22,7 @@ class Input(BaseModel):
     model_config = ConfigDict(
         extra="forbid", strict=True, allow_inf_nan=False, frozen=True, use_attribute_docstrings=True
     )
+    most_values: ClassVar[int] = 600_000  # above any valid body; parsing millions would stall every other caller
 
 
 class Output(BaseModel):

@@ -79,7 +79,10 @@ class SweepResult(Output):
 def _derived(model: type, parent: Any, description: str, /, **fields: tuple[Any, str]) -> Any:
     name = model.__name__.removesuffix("Request").removesuffix("Result") + parent.__name__
     described: dict[str, Any] = {key: (kind, Field(description=text)) for key, (kind, text) in fields.items()}
-    return create_model(name, __base__=parent, __doc__=description, **described)
+    derived = create_model(name, __base__=parent, __doc__=description, **described)
+    if issubclass(model, Input):
+        derived.most_values = model.most_values
+    return derived
 
 
 def size_schemas(request: type[ModelRequest], result: type[ModelResult]) -> tuple[type[SizeRequest], type[SizeResult]]:

@@ -34,6 +34,17 @@ class FieldError(Output):
     """What is wrong with it."""
 
 
+class FileColumn(Output):
+    """One column of an uploaded file."""
+
+    number: int
+    """Its place, from 1, which a query may give in place of its name."""
+    name: str | None = None
+    """Absent if the file gives it none."""
+    samples: list[str]
+    """Its cells in the first few rows."""
+
+
 class Problem(Output):
     """Why a request was refused."""
 
@@ -51,3 +62,5 @@ class Problem(Output):
     """The bad fields, if the fault lies in fields."""
     request_id: str | None = None
     """For an internal error: the id under which it was logged."""
+    columns: list[FileColumn] | None = Field(default=None, exclude_if=lambda value: value is None)
+    """If a column of a file must be chosen: those that there are."""

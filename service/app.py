@@ -20,7 +20,7 @@ from service.http.middleware import ApiKeys, Prefix, RequestContext
 from service.http.problems import ApiError, answer_refusal
 from service.http.uploads import Uploads
 from service.routes.explorer import add_explorer
-from service.routes.fit import add_fit
+from service.routes.files import add_files
 from service.routes.jobs import add_jobs, add_submit
 from service.routes.operations import add_operations
 from service.routes.planning import add_size, add_sweep
@@ -74,7 +74,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
             add_submit(app.router, model)
         add_size(app.router, model)
         add_sweep(app.router, model)
-    add_fit(app.router)
+    add_files(app.router)
     add_explorer(app)
     add_jobs(app.router)
     add_schedule(app.router)

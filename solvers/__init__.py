@@ -16,6 +16,7 @@ from solvers.models.multi_server.erlang import erlang_b, erlang_c
 from solvers.models.multi_server.solve import solve_multi_server
 from solvers.models.refusals.rules import Balking, Groups, Length, MaxSojourn, MaxWait
 from solvers.models.refusals.solve import solve_refusals
+from solvers.models.replay.solve import solve_replay
 from solvers.models.waiting_time.solve import solve_waiting_time
 
 __all__ = [
@@ -42,5 +43,6 @@ __all__ = [
     "solve_heavy_traffic",
     "solve_multi_server",
     "solve_refusals",
+    "solve_replay",
     "solve_waiting_time",
 ]

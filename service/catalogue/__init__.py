@@ -9,12 +9,14 @@ from service.catalogue import (
     heavy_traffic,
     multi_server,
     refusals,
+    replay,
     waiting_time,
 )
 
 # In the order that the page and the reference show them.
 MODELS = (
     multi_server.MODEL,
+    replay.MODEL,
     waiting_time.MODEL,
     heavy_traffic.MODEL,
     finite_buffer.MODEL,

@@ -37,6 +37,8 @@ class Engine:
         self.formulas = Lane("formulas", settings.threads + 2, settings.max_waiting_solves, FORMULA_SECONDS)
         self.solves = Lane("solves", settings.threads + 2, settings.max_waiting_solves)
         self.simulations = Lane("simulations", 2, settings.max_waiting_simulations)
+        # One at a time, since a small packed file can take hundreds of megabytes, and reading holds the GIL anyway.
+        self.large_files = Lane("large files", 1, settings.max_waiting_solves)
         self.store_calls = Lane("job requests", 8, 256)
         self.jobs = Records(settings) if settings.jobs_url else None
         self.settings = settings
@@ -53,6 +55,10 @@ class Engine:
             with suppress(Overran):
                 return await self.formulas.run(work)
         return await self.solves.run(work)
+
+    async def read_file(self, raw: bytes, work: Callable[[], bytes]) -> bytes:
+        is_small = len(raw) < (2**14 if raw.startswith((b"\x1f\x8b", b"PK")) else 2**20)
+        return await (self.solves if is_small else self.large_files).run(work)
 
     async def simulate(self, work: Callable[[Runner], bytes]) -> bytes:
         """Queue as a simulation. The runs that `work` makes stop once nobody waits for it."""
@@ -90,7 +96,7 @@ class Engine:
 
     async def close(self) -> None:
         self.warm.cancel()
-        for lane in (self.formulas, self.solves, self.simulations, self.store_calls):
+        for lane in (self.formulas, self.solves, self.simulations, self.large_files, self.store_calls):
             lane.close()
         if self.jobs:
             self.jobs.close()
@@ -116,5 +122,5 @@ async def respond_by_key(request: Request, key: str, compute: Callable[[], Await
     return cached_response(*await (fetching if cache.peek(key) else while_connected(request, fetching)))
 
 
-def cached_response(answer: bytes, hit: bool, media_type: str = "application/json") -> Response:
-    return Response(answer, 200, {"Cache-Status": "sojourn; hit" if hit else "sojourn; fwd=miss"}, media_type)
+def cached_response(answer: bytes, hit: bool) -> Response:
+    return Response(answer, 200, {"Cache-Status": "sojourn; hit" if hit else "sojourn; fwd=miss"}, "application/json")

@@ -16,17 +16,20 @@ from service.http.problems import ApiError, bad_field, problem, problem_of
 from solvers import Refusal
 
 MOST_SECONDS = 8.0  # of work, after which no further point starts
-MOST_ENTRIES = 2_000_000  # values, times the list entries that each reads and writes
 MOST_BYTES = 100 * 2**20
+
+
+def not_reached() -> Problem:
+    detail = f"The sweep passed its limit of {MOST_SECONDS:g} s of work or 100 MB. Ask for the rest apart."
+    return problem(ProblemCode.LIMIT_EXCEEDED, detail)
 
 
 async def sweep(engine: Engine, model: Model, body: SweepRequest, size: int) -> tuple[bytes, bool]:
     """The answer, and whether every point came from the cache."""
     entries = size // 8 + getattr(body.base, "pmf_length", 0) + len(getattr(body.base, "times", []))
-    if len(body.values) * entries > MOST_ENTRIES:
-        message = (
-            f"With lists this long the limit is {MOST_ENTRIES // entries} values. Send fewer, or shorten the lists."
-        )
+    if len(body.values) * entries > model.sweep_entries:
+        most = model.sweep_entries // entries
+        message = f"With lists this long the limit is {most} values. Send fewer, or shorten the lists."
         raise bad_field("values", message, ProblemCode.LIMIT_EXCEEDED)
     variable = await by_size(size, lambda: Variable(body.base, body.vary))
     work, written, all_hits, points = Meter(), 0, True, []
@@ -42,8 +45,7 @@ async def sweep(engine: Engine, model: Model, body: SweepRequest, size: int) -> 
         result, hit = b"null", False
         error: Problem | None = None
         if work.seconds > MOST_SECONDS or written > MOST_BYTES:
-            detail = f"The sweep passed its limit of {MOST_SECONDS:g} s of work or 100 MB. Ask for the rest apart."
-            error = problem(ProblemCode.LIMIT_EXCEEDED, detail)
+            error = not_reached()
         else:
             try:
                 result, hit = await solve(value)

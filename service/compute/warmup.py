@@ -6,12 +6,14 @@ from contextlib import suppress
 from functools import cache
 
 from service.catalogue import MODELS
+from service.tables.fields import split_line
 from solvers import NoExactMethod
 
 BRIEF = {"simulation": {"customers": 200, "replications": 2}}
 
 
 def compile_kernels() -> None:
+    split_line("a log")
     for model in MODELS:
         for changes in ({}, *model.warm_up):
             body = model.example | changes

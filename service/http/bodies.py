@@ -10,6 +10,7 @@ from fastapi.routing import APIRoute
 from pydantic import BaseModel, ValidationError
 from starlette.requests import ClientDisconnect
 
+from schemas.base import Input
 from schemas.problem import ProblemCode
 from service.http.problems import ApiError, bad_field, invalid, printable
 
@@ -17,7 +18,6 @@ Body = TypeVar("Body", bound=BaseModel)
 Value = TypeVar("Value")
 
 MOST_BYTES = 16 * 2**20
-MOST_VALUES = 600_000  # above any valid request; parsing millions would stall every other caller
 SMALL = 32 * 2**10
 
 
@@ -51,8 +51,11 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 
 def parse(raw: bytes, schema: type[Body]) -> Body:
-    if len(raw) > MOST_VALUES and raw.count(b",") + raw.count(b"[") > MOST_VALUES:
-        raise bad_field("", f"The body holds over {MOST_VALUES:,} values. Send fewer.", ProblemCode.LIMIT_EXCEEDED)
+    most = getattr(schema, "most_values", Input.most_values)
+    if len(raw) > Input.most_values:
+        nested = raw.count(b"[") + raw.count(b"{")  # each costs as much as many numbers
+        if raw.count(b",") + raw.count(b"[") > most or nested > Input.most_values:
+            raise bad_field("", f"The body holds over {most:,} values. Send fewer.", ProblemCode.LIMIT_EXCEEDED)
     try:
         data = json.loads(raw, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:

@@ -16,6 +16,7 @@ from solvers import Refusal
 
 MEDIA_TYPE = "application/problem+json"
 MOST_ERRORS = 20
+LIMITS = ("limit_exceeded", "too_long")  # kinds of validation error
 
 # Every other code is a request that was understood and refused: 422.
 STATUS = {
@@ -64,7 +65,7 @@ def invalid(failure: ValidationError, data: Any) -> ApiError:
     """Name each bad field of `data`. The input is never echoed: it may be huge, or NaN."""
     details = failure.errors(include_url=False, include_input=False)[:MOST_ERRORS]
     errors = [FieldError(field=_path(detail, data), message=_message(detail)) for detail in details]
-    limits = all(detail["type"] in ("limit_exceeded", "too_long") for detail in details)
+    limits = all(detail["type"] in LIMITS for detail in details)
     summary = " ".join(f"{error.field or 'The body'}: {error.message}." for error in errors[:5])
     return ApiError(ProblemCode.LIMIT_EXCEEDED if limits else ProblemCode.INVALID_REQUEST, summary, errors=errors)
 
@@ -115,7 +116,8 @@ async def answer_refusal(request: Request, error: Exception) -> Response:
         return problem_response(problem_of(error))
     if isinstance(error, RequestValidationError):  # of a query parameter; bodies are read by `parse`
         fault = error.errors()[0]
-        return problem_response(bad_field(str(fault["loc"][-1]), _message(fault)).problem)
+        code = ProblemCode.LIMIT_EXCEEDED if fault["type"] in LIMITS else ProblemCode.INVALID_REQUEST
+        return problem_response(bad_field(".".join(map(str, fault["loc"][1:])), _message(fault), code).problem)
     if isinstance(error, HTTPException) and error.status_code == 405:
         detail = f"This route does not take {request.method}. The Allow header lists what it takes."
         return problem_response(problem(ProblemCode.METHOD_NOT_ALLOWED, detail), error.headers)

@@ -7,7 +7,7 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel
 
 from schemas.problem import Problem
-from service.http.bodies import JsonRoute
+from service.http.bodies import JsonRoute, by_size
 
 _MEANINGS = {
     404: "No such job, or it has expired.",
@@ -18,6 +18,22 @@ _MEANINGS = {
     503: "Overloaded, not ready, or the store is down. Retry after `Retry-After` seconds.",
 }
 CACHE_STATUS = {"Cache-Status": {"description": "`sojourn; hit` or `sojourn; fwd=miss`.", "schema": {"type": "string"}}}
+JSON_OR_CSV = {"headers": CACHE_STATUS, "content": {"application/json": {}, "text/csv": {"schema": {"type": "string"}}}}
+
+
+def _wants_csv(accept: str) -> bool:
+    weights = {}
+    for choice in accept.lower().replace(" ", "").split(","):
+        weight = choice.partition(";q=")[2]
+        weights[choice.partition(";")[0]] = float(weight) if weight.replace(".", "", 1).isdecimal() else 1.0
+    return weights.get("text/csv", 0.0) > weights.get("application/json", 0.0)
+
+
+async def in_format_asked(request: Request, answer: Response, as_table: Callable[[bytes], bytes]) -> Response:
+    if not _wants_csv(request.headers.get("accept", "")):
+        return answer
+    table = await by_size(len(answer.body), lambda: as_table(bytes(answer.body)))
+    return Response(table, 200, {"Cache-Status": answer.headers["cache-status"]}, "text/csv")
 
 
 def problems(*statuses: int) -> dict[int | str, dict[str, Any]]:

@@ -9,8 +9,8 @@ from service.catalogue.model import Model
 from service.compute.engine import cached_response, engine_of, respond
 from service.compute.size import size, size_by_simulation
 from service.compute.sweep import as_csv, sweep
-from service.http.bodies import by_size, while_connected
-from service.routes.declare import CACHE_STATUS, add_post
+from service.http.bodies import while_connected
+from service.routes.declare import JSON_OR_CSV, add_post, in_format_asked
 
 
 def add_size(router: APIRouter, model: Model) -> None:
@@ -35,20 +35,10 @@ def add_size(router: APIRouter, model: Model) -> None:
     )
 
 
-def _wants_csv(accept: str) -> bool:
-    weights = {}
-    for choice in accept.lower().replace(" ", "").split(","):
-        weight = choice.partition(";q=")[2]
-        weights[choice.partition(";")[0]] = float(weight) if weight.replace(".", "", 1).isdecimal() else 1.0
-    return weights.get("text/csv", 0.0) > weights.get("application/json", 0.0)
-
-
 def add_sweep(router: APIRouter, model: Model) -> None:
     async def answer(body: SweepRequest, request: Request) -> Response:
         points, hit = await while_connected(request, sweep(engine_of(request), model, body, request.state.size))
-        if _wants_csv(request.headers.get("accept", "")):
-            return cached_response(await by_size(len(points), lambda: as_csv(model, points)), hit, "text/csv")
-        return cached_response(points, hit)
+        return await in_format_asked(request, cached_response(points, hit), partial(as_csv, model))
 
     request_schema, result_schema = sweep_schemas(model.request, model.result)
     add_post(
@@ -57,10 +47,7 @@ def add_sweep(router: APIRouter, model: Model) -> None:
         answer,
         body=request_schema,
         example={"base": model.example, "vary": model.example_vary, "values": model.example_values},
-        success={
-            "headers": CACHE_STATUS,
-            "content": {"application/json": {}, "text/csv": {"schema": {"type": "string"}}},
-        },
+        success=JSON_OR_CSV,
         response_model=result_schema,
         operation_id=f"sweep_{model.identifier}",
         summary="Sweep one field",

@@ -1,1 +1,1 @@
-"""Reading one column of measurements from a file as people save it. What is ambiguous is refused."""
+"""Reading measurements from a file as people save it. What is ambiguous is refused."""

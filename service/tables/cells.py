@@ -1,8 +1,16 @@
-"""A cell that knows where it came from."""
+"""Cells that know where they came from."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain, compress, islice
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from service.http.problems import ApiError, bad_field, printable
+from solvers.numerics.arrays import Integers
+from solvers.numerics.budget import checkpoint
 
 
 class Cell(NamedTuple):
@@ -12,3 +20,47 @@ class Cell(NamedTuple):
     def refused(self, cause: str) -> ApiError:
         said = f"{printable(self.text, 60)!r} {cause}"
         return bad_field("", f"{self.where}: {said}") if self.where.startswith("Row") else bad_field(self.where, said)
+
+
+def packed(cells: list[str]) -> str:
+    """As one string with a cell a line, which takes a fraction of the memory of a list."""
+    block = "\n".join(cells)
+    return block if block.count("\n") < len(cells) else "\n".join(cell.replace("\n", " ") for cell in cells)
+
+
+@dataclass(frozen=True)
+class Column:
+    blocks: list[str]  # each `packed`, of at least one cell
+    rows: Integers
+    place: str = "Row {}"
+
+    def lists(self) -> Iterator[list[str]]:
+        for block in self.blocks:
+            checkpoint()
+            yield block.split("\n")
+
+    def __iter__(self) -> Iterator[str]:
+        return chain.from_iterable(self.lists())
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __getitem__(self, index: int) -> Cell:
+        return Cell(self.place.format(self.rows[index]), next(islice(self, index, None)))
+
+    def __add__(self, other: "Column") -> "Column":
+        return Column(self.blocks + other.blocks, np.append(self.rows, other.rows), self.place)
+
+    def holding(self, text: str) -> Cell:
+        return self[next(index for index, cell in enumerate(self) if cell == text)]
+
+    def only(self, keep: NDArray[np.bool_]) -> "Column":
+        flags = iter(keep.tolist())
+        kept = (list(compress(cells, islice(flags, len(cells)))) for cells in self.lists())
+        return Column([packed(cells) for cells in kept if cells], self.rows[keep], self.place)
+
+
+def listed(rows: Integers | list[int]) -> str:
+    """A few row numbers, to end a sentence."""
+    more = f" and {len(rows) - 3:,} more" if len(rows) > 3 else ""
+    return ", ".join(f"row {row}" for row in rows[:3]) + more

@@ -3,22 +3,29 @@
 import re
 from datetime import date, datetime
 from decimal import Decimal
-from itertools import pairwise
+from functools import lru_cache
 
+import numpy as np
 from dateutil import parser
 
-from service.tables.cells import Cell
+from service.tables.cells import Column
+from service.tables.decoding import too_much
+from solvers.numerics.arrays import Array, Integers
 
 TIME = re.compile(
     r"(?:^|(?<=[\sT_])|(?<=\d{4}:))(?P<hour>\d\d?):(?P<minute>[0-5]\d)(?::(?P<second>[0-6]\d(?:[.,]\d{1,12})?))?"
-    r"\s*(?:(?P<half>[ap])\.?m\b\.?)?\s*(?P<zone>(?:z\b|[a-z]{3,4}\b|utc|gmt)?\s*(?:[-+]\d\d(?::?\d\d)?)?)",
+    r"\s*(?:(?P<half>[ap])\.?m\b\.?)?\s*(?P<zone>(?:z\b|[a-z]{3,4}\b|utc|gmt)?\s*(?:[-+]\d\d(?::?\d\d)?)?)"
+    r"(?:(?<=[-+]\d{4}) [a-z]{3,4}$|\[[a-z/_]+\]$)?",  # Go and Java name the zone after its offset
     re.I,
 )
 NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?")
 MONTH = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.I)
 COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?:T?([01]\d|2[0-3])([0-5]\d)([0-5]\d)(Z?))")
 ORDERS = ("dmy", "mdy", "ymd")
-MOST_WORDED_DATES = 40_000  # each costs a slow parse
+MINUTES = re.compile(r":(?<=\d:)(?<!\d{3}:)([0-5]\d)(?::([0-6]\d(?:[.,]\d{1,12})?))?")
+MOST_DAYS, MOST_HOURS = 40_000, 250_000  # each costs a slow parse
+EPOCH = date(1970, 1, 1).toordinal()
+PICO = 10**12
 
 
 def looks_like_date(text: str) -> bool:
@@ -33,19 +40,29 @@ def is_compact(text: str) -> bool:
     return COMPACT.fullmatch(text) is not None
 
 
+def is_time_of_day(text: str) -> bool:
+    day, time = _split(text[:80])
+    return time is not None and not day
+
+
+def _spelled_out(text: str) -> str:
+    compact = COMPACT.fullmatch(text)
+    return "{}-{}-{} {}:{}:{}{}".format(*compact.groups()) if compact else text
+
+
 def _split(text: str) -> tuple[str, re.Match[str] | None]:
-    if compact := COMPACT.fullmatch(text):
-        text = "{}-{}-{} {}:{}:{}{}".format(*compact.groups())
+    text = _spelled_out(text)
     time = TIME.search(text)
     day = f"{text[: time.start()].rstrip('T_:')} {text[time.end() :]}" if time else text
     return day.strip(" ,[]\u00a0\u202f"), time
 
 
+@lru_cache(256)
 def _worded(text: str) -> date | None:
     """A date with its month in letters. With no year it falls in the year 4, a leap year."""
     try:
         one, other = (parser.parse(text, default=datetime(4, 1, day), dayfirst=True) for day in (1, 2))
-    except (ValueError, OverflowError):
+    except (ValueError, ArithmeticError):
         return None
     return one.date() if one == other else None
 
@@ -72,46 +89,85 @@ def _readings(text: str) -> dict[str, int]:
     return readings
 
 
-def _time_of_day(cell: Cell, time: re.Match[str] | None) -> tuple[Decimal, str]:
-    """Seconds from midnight UTC, and the kind of zone: all cells must have the same kind."""
+def _hour(time: re.Match[str] | None) -> tuple[int | None, str]:
+    """Seconds from midnight UTC, None for no such hour; and the kind of zone, which all cells must share."""
     if time is None:
-        return Decimal(0), ""
+        return 0, ""
     hour, zone = int(time["hour"]), time["zone"].upper().replace(" ", "")
     if hour > (12 if time["half"] else 23):
-        raise cell.refused("has no such hour.")
+        return None, zone
     if time["half"]:
         hour = hour % 12 + 12 * (time["half"].lower() == "p")
-    seconds = 3600 * hour + 60 * int(time["minute"]) + Decimal((time["second"] or "0").replace(",", "."))
+    seconds = 3600 * hour + 60 * int(time["minute"]) + int((time["second"] or "0")[:2])
     if offset := re.search(r"([-+])(\d\d):?(\d\d)?", zone):
         return seconds - int(f"{offset[1]}60") * (60 * int(offset[2]) + int(offset[3] or 0)), "UTC"
-    return seconds, "UTC" if zone in ("Z", "GMT") else zone
+    return seconds, "UTC" if zone in ("Z", "GMT", "UTC") else zone
 
 
-def read_dates(cells: list[Cell], order: str | None) -> list[Decimal]:
+def _by_hour(column: Column) -> tuple[list[str], Integers, Integers]:
+    """The distinct hours; and of each cell, its hour and its picoseconds into it. Only the hours need a slow parse."""
+    hours: dict[str, int] = {}
+    which, within = [], []
+    for cells in column.lists():
+        distinct = {text: index for index, text in enumerate(dict.fromkeys(cells))}
+        own, minutes, seconds = [], [], []
+        for text in distinct:
+            parts = MINUTES.split(text[:80] if ":" in text else _spelled_out(text[:80]), 1)
+            before, minute, second, after = parts if len(parts) > 1 else (text[:80], "0", None, "")
+            own.append(hours.setdefault(f"{before}:00{after}" if len(parts) > 1 else before, len(hours)))
+            minutes.append(int(minute))
+            seconds.append(float(second.replace(",", ".")) if second else 0.0)
+        picks = np.fromiter(map(distinct.__getitem__, cells), np.int64, len(cells))
+        which.append(np.array(own)[picks])
+        within.append((60 * PICO * np.array(minutes) + np.rint(np.array(seconds) * PICO).astype(np.int64))[picks])
+        if len(hours) > MOST_HOURS:
+            break  # for the caller to refuse, once it has looked for a cell that is no date
+    return list(hours), np.concatenate(which), np.concatenate(within)
+
+
+def _starts(column: Column, hours: list[str], which: Integers, order: str | None) -> Integers:
+    """The second at which each hour starts: from 1970, or from midnight if there are no dates."""
+
+    def refused(hour: int, cause: str) -> Exception:
+        return column[int(np.argmax(which == hour))].refused(cause)
+
     known: dict[str, dict[str, int]] = {}
     possible, days, times, first = [order] if order else list(ORDERS), [], [], None
-    for cell in cells:
-        text, time = _split(cell.text[:80])
+    for index, hour in enumerate(hours):
+        text, time = _split(hour)
         if text not in known:
-            known[text] = _readings(text) if len(known) < MOST_WORDED_DATES else {}
+            known[text] = _readings(text)
             if not known[text]:
-                raise cell.refused("is not a date. Write it as 2026-01-31 09:00:00, or leave the cell empty.")
+                raise refused(index, "is not a date. Write it as 2026-01-31 09:00:00, or leave the cell empty.")
             if not (possible := [each for each in possible if each in known[text]]):
-                raise cell.refused("has its day and month in another order than date_order or the rows above.")
-        seconds, zone = _time_of_day(cell, time)
-        kind = (zone, bool(text))
-        if kind != (first := first or kind):
-            raise cell.refused("differs from the first row in its time zone, or in having a date. Write all alike.")
+                raise refused(index, "has its day and month in another order than date_order or the rows above.")
+        if len(known) > MOST_DAYS or index == MOST_HOURS:
+            raise too_much(f"{MOST_DAYS:,} different days and {MOST_HOURS:,} different hours")
+        seconds, zone = _hour(time)
+        if seconds is None:
+            raise refused(index, "has no such hour.")
+        if (zone, bool(text)) != (first := first or (zone, bool(text))):
+            raise refused(index, "differs from the first row in its time zone, or in having a date. Write all alike.")
         days.append(known[text])
         times.append(seconds)
     chosen = possible[0]
-    for cell, day in zip(cells, days, strict=True):
+    for index, day in enumerate(days):
         if any(day[other] - days[0][other] != day[chosen] - days[0][chosen] for other in possible[1:]):
             options = " or ".join(f"date_order={each}" for each in possible)
-            raise cell.refused(f"is ambiguous: the day or the month may come first. Give {options}.")
-    instants = [86_400 * day[chosen] + seconds for day, seconds in zip(days, times, strict=True)]
-    if days and days[0][chosen] < 2_000:  # no year, so a step back may be a new day or year
-        for cell, (earlier, later) in zip(cells[1:], pairwise(instants), strict=True):
-            if later < earlier - 3600:
-                raise cell.refused("is before the row above, and may be on a later day or year. Give full dates.")
-    return instants
+            raise refused(index, f"is ambiguous: the day or the month may come first. Give {options}.")
+    numbers = (day[chosen] and day[chosen] - EPOCH for day in days)
+    return np.array([86_400 * number + time for number, time in zip(numbers, times, strict=True)])
+
+
+def lacks_year(text: str) -> bool:
+    return min(_readings(_split(text[:80])[0]).values(), default=0) < 2_000  # a day of the year 4, or none
+
+
+def read_dates(column: Column, order: str | None) -> tuple[Decimal, Array]:
+    """The first instant, and the seconds from it to each."""
+    hours, which, within = _by_hour(column)
+    whole, part = _starts(column, hours, which, order)[which] + within // PICO, within % PICO
+    origin = int(whole[0]) + Decimal(int(part[0])) / PICO
+    # Whole ticks are exact in a double, so one division rounds each difference correctly.
+    tick = int(np.gcd(np.gcd.reduce(part), PICO))
+    return origin, ((whole - whole[0]) * float(PICO // tick) + (part - part[0]) // tick) / (PICO // tick)

@@ -1,9 +1,17 @@
-"""From a file's bytes to its text."""
+"""From a file's bytes to its text, a block at a time, so that a large file is never in memory whole."""
 
 import codecs
+import gzip
+import io
+import re
 import unicodedata
+import zlib
+from collections.abc import Iterator
 
-from service.http.problems import bad_field
+from schemas.files import MOST_ROWS, MOST_UNPACKED
+from schemas.problem import ProblemCode
+from service.http.problems import ApiError, bad_field
+from solvers.numerics.budget import checkpoint
 
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -13,8 +21,13 @@ MARKS = (
 )
 CODE_PAGES = [f"cp{page}" for page in (1252, 1250, 1251, *range(1253, 1259), 874, 932, 936, 949, 950, 850, 866)]
 CODE_PAGES.append("mac_roman")
-FULL_WIDTH = str.maketrans("０１２３４５６７８９．－", "0123456789.-")
+FULL_WIDTH = re.compile("[０-９．－]+")
+GZIP = b"\x1f\x8b"
 HEAD = 2**16
+BLOCK = 2**20  # also the longest line that is sure to be read
+MOST_LINES = 2 * MOST_ROWS + 100_000  # some programs write an empty line after each row
+MOST_MEMBERS = 50_000  # gzip files laid end to end, each of which costs a start
+JOINED = "If curl sent it, use --data-binary: -d drops the line ends."
 
 
 def folded(name: str) -> str:
@@ -22,18 +35,84 @@ def folded(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).casefold().replace("_", " ").split())
 
 
-def decode(raw: bytes, column: str | None) -> str:
-    """Digits are the same in every code page, so only the column's name can tell them apart, and only it matters."""
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
-        raise bad_field("", "This is a workbook or a compressed file. Save it as CSV.")
-    encoding = next((name for mark, name in MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and raw[:HEAD].count(0) > len(raw[:HEAD]) / 8:
-        encoding = "utf-16-be" if raw[:HEAD:2].count(0) > raw[1:HEAD:2].count(0) else "utf-16-le"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        if encoding != "utf-8":
-            raise bad_field("", f"The file starts as {encoding.upper()} but is cut off or damaged.") from None
-        naming = (page for page in CODE_PAGES if folded(column or "") in folded(raw[:HEAD].decode(page, "replace")))
-        text = raw.removeprefix(codecs.BOM_UTF8).decode(next(naming, "cp1252"), "replace")
-    return text.lstrip("\ufeff").rstrip("\x1a\x00").translate(FULL_WIDTH)
+def too_much(what: str) -> ApiError:
+    return bad_field("", f"The limit is {what}. Send a part of the file.", ProblemCode.LIMIT_EXCEEDED)
+
+
+def too_many_rows() -> ApiError:
+    return too_much(f"{MOST_ROWS:,} rows")
+
+
+def too_large() -> ApiError:
+    return too_much(f"{MOST_UNPACKED // 2**20} MB once unpacked")
+
+
+class Text:
+    """Made by one quick pass that checks the size and finds the encoding."""
+
+    def __init__(self, raw: bytes, names: list[str]) -> None:
+        """Digits are the same in every code page, so only the names asked for can tell them apart."""
+        self._raw, self.start, self._encoding = raw, b"", "utf-8"
+        if raw.startswith(GZIP) and raw.count(GZIP + b"\x08") > MOST_MEMBERS:
+            raise too_much(f"{MOST_MEMBERS:,} gzip members")
+        try:
+            is_utf8 = self._survey()
+        except (OSError, EOFError, zlib.error):
+            raise bad_field("", f"The file starts as gzip but is cut off or damaged. {JOINED}") from None
+        start = self.start
+        if marked := [name for mark, name in MARKS if start.startswith(mark)]:
+            self._encoding = marked[0]
+        elif start.count(0) > len(start) / 8:
+            self._encoding = "utf-16-be" if start[::2].count(0) > start[1::2].count(0) else "utf-16-le"
+        elif not is_utf8:
+            wanted = [folded(name) for name in names if not name.isascii()]
+            self._encoding = max(
+                CODE_PAGES, key=lambda page: sum(name in folded(start.decode(page, "replace")) for name in wanted)
+            )
+
+    def open(self) -> io.BufferedIOBase:
+        stream = io.BytesIO(self._raw)
+        return gzip.GzipFile(fileobj=stream) if self._raw.startswith(GZIP) else stream
+
+    def _survey(self) -> bool:
+        stream, decoder = self.open(), codecs.getincrementaldecoder("utf-8")()
+        size, lines, is_utf8 = 0, 0, True
+        while chunk := stream.read(BLOCK):
+            checkpoint()
+            self.start, size, lines = self.start or chunk[:HEAD], size + len(chunk), lines + chunk.count(b"\n")
+            if size > MOST_UNPACKED:
+                raise too_large()
+            if lines > MOST_LINES:
+                raise too_many_rows()
+            try:
+                if is_utf8:
+                    decoder.decode(chunk, len(chunk) < BLOCK)
+            except UnicodeDecodeError:
+                is_utf8 = False
+        return is_utf8
+
+    def blocks(self) -> Iterator[tuple[int, str]]:
+        """Whole lines, each ending in a line feed, with the number of the first."""
+        stream, line, is_unicode = self.open(), 1, self._encoding.startswith("utf")
+        if not is_unicode and self.start.startswith(codecs.BOM_UTF8):
+            stream.read(len(codecs.BOM_UTF8))
+        reader = io.TextIOWrapper(stream, self._encoding, "strict" if is_unicode else "replace")  # type: ignore[type-var]
+        try:
+            while block := reader.read(BLOCK):
+                checkpoint()
+                if len(rest := reader.readline(BLOCK)) == BLOCK:
+                    raise bad_field("", f"Row {line + block.count(chr(10))} is over 1 MB long. {JOINED}")
+                block = (block + rest).rstrip("\x1a\x00")
+                if not block.isascii():
+                    block = block.replace("\ufeff", "").replace("\u200b", "")
+                    block = FULL_WIDTH.sub(lambda run: unicodedata.normalize("NFKC", run[0]), block)
+                yield line, block if block.endswith("\n") else block + "\n"
+                if (line := line + block.count("\n")) > MOST_LINES:
+                    raise too_many_rows()
+        except UnicodeError:
+            raise bad_field("", f"The file starts as {self._encoding.upper()} but is cut off or damaged.") from None
+
+    def head(self) -> str:
+        """The first lines, from which the layout is told."""
+        text = next(self.blocks(), (1, ""))[1][: 2 * HEAD - 1]
+        return text[: text.rfind("\n") + 1] or text

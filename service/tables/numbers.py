@@ -1,12 +1,13 @@
 """Numbers with a decimal point or a decimal comma, and with or without grouped thousands."""
 
 import re
-from decimal import Decimal
+from collections.abc import Iterator
 
-from service.tables.cells import Cell
+from service.http.problems import ApiError
+from service.tables.cells import Column
 from solvers.core.results import Notices
 
-CLOCK = re.compile(r"(\d{1,6}):([0-5]\d):([0-5]\d(?:[.,]\d+)?)")
+PLAIN = re.compile(r"(?:\d{1,30}+(?:\.\d{0,40}+)?+(?:\n|\Z))++")  # a whole block that needs no cleaning
 
 
 def _pattern(mark: str, group: str) -> re.Pattern[str]:
@@ -30,40 +31,50 @@ def is_number(text: str) -> bool:
     return len(text) < 80 and any(pattern.fullmatch(bare(text)) for pattern in PATTERNS.values())
 
 
-def read_numbers(cells: list[Cell], delimiter: str, mark: str | None, notices: Notices) -> list[Decimal]:
-    """Decimals, so that subtracting large timestamps loses nothing. Durations as h:mm:ss become seconds."""
-    if cells and all(CLOCK.fullmatch(cell.text) for cell in cells):
-        parts = (cell.text.replace(",", ".").split(":") for cell in cells)
-        return [3600 * int(hours) + 60 * int(minutes) + Decimal(seconds) for hours, minutes, seconds in parts]
-    mark = mark or _decimal_mark(cells, delimiter, notices)
-    pattern, cleaning, numbers = PATTERNS[mark], CLEANING[mark], []
-    for cell in cells:
-        if len(cell.text) >= 80 or not pattern.fullmatch(text := bare(cell.text)):
-            other = f" with a decimal {mark}, as the other rows have" if is_number(cell.text) else ""
-            raise cell.refused(f"is not a number{other}. Correct it or leave the cell empty.")
-        numbers.append(Decimal(text.translate(cleaning)))
-    return numbers
+def cleaned(text: str, mark: str) -> str | None:
+    """As Python spells the number, if it is one."""
+    if len(text) < 80 and PATTERNS[mark].fullmatch(text := bare(text)):
+        return text.translate(CLEANING[mark])
+    return None
 
 
-def _decimal_mark(cells: list[Cell], delimiter: str, notices: Notices) -> str:
+def not_a_number(column: Column, text: str, mark: str) -> ApiError:
+    other = f" with a decimal {mark}, as the other rows have" if is_number(text) else ""
+    return column.holding(text).refused(f"is not a number{other}. Correct it or leave the cell empty.")
+
+
+def numerals(column: Column, mark: str) -> Iterator[str]:
+    """Text, for the caller to read as exactly as it needs."""
+    for block, cells in zip(column.blocks, column.lists(), strict=True):
+        if PLAIN.fullmatch(block) and (mark == "point" or "." not in block):
+            yield from cells
+            continue
+        for cell in cells:
+            if (text := cleaned(cell, mark)) is None:
+                raise not_a_number(column, cell, mark)
+            yield text
+
+
+def decimal_mark(column: Column, delimiter: str, notices: Notices) -> str:
     """The first cell that can be read only one way decides."""
     doubtful = None
-    for cell in cells:
-        if "." in cell.text or "," in cell.text:
-            marks = [mark for mark, pattern in PATTERNS.items() if pattern.fullmatch(bare(cell.text[:80]))]
-            if len(marks) == 1:
-                return marks[0]
-            doubtful = doubtful or (cell if marks else None)
+    for block in (block for block in column.blocks if "." in block or "," in block):
+        for text in dict.fromkeys(block.split("\n")):
+            if "." in text or "," in text:
+                marks = [mark for mark, pattern in PATTERNS.items() if pattern.fullmatch(bare(text[:80]))]
+                if len(marks) == 1:
+                    return marks[0]
+                doubtful = doubtful or (text if marks else None)
     if doubtful is None:
         return "point"
-    mark = "point" if "." in doubtful.text else "comma"
+    mark = "point" if "." in doubtful else "comma"
     if mark == "point" and delimiter == ",":
         return mark
     # Grouped thousands would stand among small numbers that have no mark at all.
-    if not any(cell.text.isdecimal() for cell in cells) and (mark == "point" or delimiter == ";"):
+    if not any(map(str.isdecimal, column)) and (mark == "point" or delimiter == ";"):
         other = "comma" if mark == "point" else "point"
-        notices.add("assumed", f"{doubtful.text} was read with a decimal {mark}. For thousands, give decimal={other}.")
+        notices.add("assumed", f"{doubtful} was read with a decimal {mark}. For thousands, give decimal={other}.")
         return mark
-    raise doubtful.refused(
+    raise column.holding(doubtful).refused(
         "is ambiguous: its mark may be decimal or group thousands. Give decimal=point or decimal=comma."
     )

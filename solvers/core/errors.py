@@ -9,6 +9,7 @@ class Remedy(StrEnum):
 
     SIMULATE = "simulate"
     EXACT_WAIT = "exact_wait"  # the GI/G/1 wait itself, in place of its limit
+    REPLAY = "replay"  # the log itself, in place of a law fitted to it
 
 
 class Refusal(Exception):

@@ -1,28 +1,29 @@
-"""Ranking the families on a set of measurements."""
+"""From durations or instants to their fit."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from solvers import distributions
-from solvers.core.checks import flag, numbers
-from solvers.core.errors import InvalidInput, LimitExceeded
+from solvers.core.checks import flag, numbers, positive, real
+from solvers.core.errors import InvalidInput, LimitExceeded, Remedy
 from solvers.core.results import Notice, Notices
-from solvers.fitting.diagnostics import check_assumptions, lag_one, tail_index
-from solvers.fitting.families import FAMILIES
-from solvers.numerics.arrays import EPSILON, Array, floats
+from solvers.fitting.coarse import RoundedGaps
+from solvers.fitting.diagnostics import check_assumptions, check_closed_hours, lag_one, tail_index
+from solvers.fitting.ranking import Candidate, as_empirical, in_unit, judge, rank_families
+from solvers.fitting.ties import clock_tick, come_in_groups, group_sizes, spread_over
+from solvers.numerics.arrays import EPSILON, Array
 
-EMPIRICAL_SIZE = 1_000
+MOST_TICKS = 1_000  # in a mean gap, beyond which rounding changes nothing
+LARGEST_GROUP = 2_000  # that a model takes
 
 
 @dataclass(frozen=True)
-class Candidate:
-    distribution: dict[str, Any]
-    aic: float | None
-    ks_distance: float
+class ArrivalGroups:
+    interarrival: dict[str, Any]
+    size_pmf: list[float]
 
 
 @dataclass(frozen=True)
@@ -35,9 +36,13 @@ class Fit:
     candidates: list[Candidate]
     empirical: dict[str, Any]
     warnings: list[Notice]
+    resolution: float | None = None
+    groups: ArrivalGroups | None = None
 
 
-def fit_samples(samples: ArrayLike, *, timestamps: bool = False) -> Fit:
+def fit_samples(
+    samples: ArrayLike, *, timestamps: bool = False, max_gap: float | None = None, resolution: float | None = None
+) -> Fit:
     """Fit seven families by maximum likelihood and rank them by AIC.
 
     Parameters
@@ -46,6 +51,10 @@ def fit_samples(samples: ArrayLike, *, timestamps: bool = False) -> Fit:
         Durations, in the order measured.
     timestamps : bool
         Whether they are arrival instants instead, whose gaps are fitted.
+    max_gap : float, optional
+        Longer gaps are closed hours, and are left out.
+    resolution : float, optional
+        The tick of the clock, or 0 if ties are true batches. By default it is told from the data.
 
     Returns
     -------
@@ -60,29 +69,90 @@ def fit_samples(samples: ArrayLike, *, timestamps: bool = False) -> Fit:
     """
     values, notices = numbers("samples", samples).ravel(), Notices()
     rounding = 4 * EPSILON * float(np.abs(values).max(initial=0.0))
-    if flag("timestamps", timestamps):
-        if (np.diff(values) < 0).any():
+    if not flag("timestamps", timestamps):
+        if max_gap is not None or resolution is not None:
+            raise InvalidInput("max_gap and resolution are about instants, and need timestamps.")
+        _check(values, False)
+        return _fit(values, rounding, notices)
+    if resolution is not None and not 0 <= real("resolution", resolution) < math.inf:
+        raise InvalidInput(f"resolution must be finite and not negative, not {resolution}.")
+    gaps = _gaps(values, max_gap, rounding, notices)
+    tick = clock_tick(gaps) if resolution is None else resolution
+    if tick and gaps.max() < 1e15 * tick and gaps.mean() < MOST_TICKS * tick:
+        return _fit_rounded(gaps, tick, notices)
+    groups = _groups(gaps, rounding, notices) if come_in_groups(gaps) else None
+    return replace(_fit(gaps, rounding, notices), groups=groups)
+
+
+def _gaps(instants: Array, max_gap: float | None, rounding: float, notices: Notices) -> Array:
+    with np.errstate(over="ignore", invalid="ignore"):  # for `_check` to refuse
+        if (np.diff(instants) < 0).any():
             notices.add("unsorted", "The timestamps were not in ascending order, and have been sorted.")
-        values = np.diff(np.sort(values))
-    _check(values, timestamps)
+        gaps = np.diff(np.sort(instants))
+    _check(gaps, True)
+    if max_gap is None:
+        check_closed_hours(np.sort(gaps), notices)
+        return gaps
+    gaps = gaps[gaps <= positive("max_gap", max_gap) + rounding]
+    if len(gaps) < 2 or not gaps.any():
+        raise InvalidInput(f"max_gap is {max_gap:g}, which leaves no gaps to fit. Use a longer one.")
+    return gaps
+
+
+def _fit(values: Array, rounding: float, notices: Notices) -> Fit:
     mean, ordered = float(values.mean()), np.sort(values)
     cv = float(np.std(values / mean, ddof=1))
-    correlation, index = None, None
     if ordered[-1] - ordered[0] <= rounding or cv < 2e-6:
-        cv, candidates = 0.0, [Candidate({"type": "deterministic", "mean": mean}, None, 0.0)]
         for field in ("candidates.0.aic", "lag1_autocorrelation", "tail_index"):
             notices.unavailable(field, "the values are all the same")
-    else:
-        candidates, correlation, index = (
-            _candidates(ordered, mean, notices),
-            lag_one(values / mean),
-            tail_index(ordered),
+        constant = Candidate({"type": "deterministic", "mean": mean}, None, 0.0)
+        return Fit(len(values), mean, 0.0, None, None, [constant], as_empirical(ordered), notices)
+    candidates = rank_families(ordered, notices)
+    judge(candidates[0], mean, len(values), notices)
+    check_assumptions(values, notices)
+    if (index := tail_index(ordered)) is None:
+        notices.unavailable("tail_index", "it needs at least 25 values, with the largest not all equal")
+    return Fit(len(values), mean, cv, lag_one(values / mean), index, candidates, as_empirical(ordered), notices)
+
+
+def _fit_rounded(gaps: Array, tick: float, notices: Notices) -> Fit:
+    mean = float(gaps.mean())
+    ranked, cv = RoundedGaps(gaps / tick).fit()
+    candidates = [Candidate(in_unit(each.name, each.fields, tick), each.aic, each.distance) for each in ranked]
+    notices.add(
+        "resolution",
+        f"The clock's resolution is {tick:.6g}, and {np.mean(gaps == 0):.0%} of the gaps are 0. The fit and cv allow "
+        "for that, and empirical has each instant at random within its tick. Bursts shorter than a tick cannot be "
+        "seen. If the ties are true batches, give resolution=0.",
+    )
+    for index in (index for index, each in enumerate(candidates) if each.aic is None):
+        notices.unavailable(f"candidates.{index}.aic", "the laws were fitted to the counts in each tick")
+    for field in ("lag1_autocorrelation", "tail_index"):
+        notices.unavailable(field, "the clock is too coarse")
+    judge(candidates[0], mean, len(gaps), notices)
+    spread = np.diff(np.sort(spread_over(np.append(0.0, np.cumsum(gaps)), tick)))
+    check_assumptions(spread, notices, rounded=True)
+    empirical = as_empirical(np.sort(spread) * (mean / spread.mean()))
+    return Fit(len(gaps), mean, cv, None, None, candidates, empirical, notices, tick)
+
+
+def _groups(gaps: Array, rounding: float, notices: Notices) -> ArrivalGroups | None:
+    sizes = group_sizes(gaps).astype(int)
+    if sizes.max() > LARGEST_GROUP:
+        notices.unavailable(
+            "groups", f"{sizes.max():,} instants tie, and a group may have {LARGEST_GROUP:,}", Remedy.REPLAY
         )
-        _judge(candidates[0], mean, len(values), notices)
-        check_assumptions(values, notices)
-        if index is None:
-            notices.unavailable("tail_index", "it needs at least 25 values, with the largest not all equal")
-    return Fit(len(values), mean, cv, correlation, index, candidates, _empirical(ordered), notices)
+        return None
+    between = _fit(gaps[gaps > 0], rounding, Notices())
+    is_poor = any(each.code in ("poor_fit", "mean_differs") for each in between.warnings)
+    notices.add(
+        "batches",
+        f"Arrivals come in groups of {sizes.mean():.3g} on average, which no law of single gaps describes. Use "
+        "groups: its interarrival, with its size_pmf as group_size_pmf. If the ties come from the clock, give its "
+        "tick as resolution.",
+    )
+    law = between.empirical if is_poor else between.candidates[0].distribution
+    return ArrivalGroups(law, (np.bincount(sizes) / len(sizes)).tolist())
 
 
 def _check(values: Array, timestamps: bool) -> None:
@@ -94,59 +164,3 @@ def _check(values: Array, timestamps: bool) -> None:
         raise InvalidInput("The timestamps are all the same." if timestamps else "The samples are all zero.")
     if not 1e-20 <= values[values > 0].min() <= values.max() <= 1e20:
         raise LimitExceeded("A fit takes positive times from 1e-20 to 1e20. Change the time unit.")
-
-
-def _candidates(ordered: Array, mean: float, notices: Notices) -> list[Candidate]:
-    if zeros := int(np.count_nonzero(ordered == 0)):
-        notices.add(
-            "zeros",
-            f"{zeros:,} of {len(ordered):,} values are 0, which no family allows. They were fitted as half the "
-            "smallest positive value. If they are true batches, use empirical.",
-        )
-    positive = np.maximum(ordered, ordered[zeros] / 2)
-    unit, ranked = float(positive.mean()), []
-    for name, family in FAMILIES.items():
-        fitted = family(positive / unit)
-        aic = 2 * fitted.parameters - 2 * (fitted.log_likelihood - len(positive) * math.log(unit))
-        ranked.append((aic, name, fitted.fields))
-    ranked.sort(key=lambda row: row[0])
-    if ranked[0][2] is None:
-        notices.add(
-            "infinite_mean", f"A {ranked[0][1]} law fits best, but with an infinite mean, which no model takes."
-        )
-    candidates = []
-    for aic, name, fields in ranked:
-        if fields is not None:
-            scaled = {key: (unit * floats(v)).tolist() if key.startswith("mean") else v for key, v in fields.items()}
-            below = getattr(distributions, name.title())(**scaled).cdf(ordered)
-            steps = np.arange(len(ordered) + 1) / len(ordered)
-            distance = max(np.max(steps[1:] - below), np.max(below - steps[:-1]))
-            if np.max(scaled.get("mean", 0.0)) <= 1e30:
-                candidates.append(Candidate({"type": name} | scaled, aic, float(distance)))
-    return candidates
-
-
-def _judge(best: Candidate, mean: float, count: int, notices: Notices) -> None:
-    if best.ks_distance > max(1.3 / math.sqrt(count), 0.02):
-        notices.add(
-            "poor_fit",
-            f"No family fits: the best is off by {best.ks_distance:.1%} in probability. Use the distribution type "
-            "empirical instead; this result's empirical field is one.",
-        )
-    if abs((ratio := best.distribution.get("mean", mean) / mean) - 1) > 0.05:
-        notices.add("mean_differs", f"The best fit's mean is {ratio:.3g} times the data's, and so will be the load.")
-    if count < 30:
-        notices.add("few_samples", f"{count} values say little about the shape of a law.")
-
-
-def _empirical(ordered: Array) -> dict[str, Any]:
-    """The samples, or the means of equal slices of their law, which keeps the mean."""
-    if len(ordered) > EMPIRICAL_SIZE:
-        totals = np.interp(
-            np.linspace(0, len(ordered), EMPIRICAL_SIZE + 1),
-            np.arange(len(ordered) + 1),
-            np.append(0, np.cumsum(ordered)),
-        )
-        ordered = np.diff(totals) * EMPIRICAL_SIZE / len(ordered)
-    # Twelve digits drop the rounding of the subtractions, so that data on a grid stays on it.
-    return {"type": "empirical", "samples": [float(f"{value:.12g}") for value in ordered.tolist()]}

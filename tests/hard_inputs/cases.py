@@ -7,6 +7,7 @@ from tests.support.models import cases_of
 
 TYPES = ["exponential", "deterministic", "erlang", "gamma", "weibull", "uniform", "lognormal", "pareto", "lomax"]
 TYPES += ["hyperexponential", "empirical", "mixture"]
+TIME_FIELDS = ("times", "starts", "durations", "max_wait", "interval")
 
 
 class Draw:
@@ -90,5 +91,5 @@ def in_unit(value, unit, name=None):
             return stretched_law(value, unit)
         return {name: in_unit(item, unit, name) for name, item in value.items()}
     if isinstance(value, list):
-        return [unit * item if name == "times" else in_unit(item, unit) for item in value]
-    return value
+        return [in_unit(item, unit, name) for item in value]
+    return unit * value if name in TIME_FIELDS else value

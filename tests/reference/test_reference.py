@@ -14,7 +14,11 @@ CASES = [
 
 @pytest.mark.parametrize("case", CASES)
 def test_reference_case(server, case):
-    response = server.post(case["route"], content=case.get("raw") or json.dumps(case["request"]))
+    body = Path(__file__).parent.joinpath(case["file"]).read_bytes() if "file" in case else case.get("raw")
+    response = server.post(case["route"], content=body or json.dumps(case["request"]))
+    if case.get("may_refuse") and response.status_code == 422:
+        assert case["says"] in response.json()["detail"].lower()
+        return
     if "code" in case:
         assert refusal(response, case["code"])["detail"]
         return

@@ -4,6 +4,7 @@ from itertools import accumulate
 
 import pytest
 
+from tests.support.files import assert_reads, fit
 from tests.support.requests import refusal
 
 VALUES = [1.5, 0.25, 1203.125, 7, 12.75, 3.5]
@@ -11,15 +12,6 @@ PLAIN = "id,durée\n" + "".join(f"{row},{value}\n" for row, value in enumerate(V
 SINGLE = "".join(f"{value}\n" for value in VALUES)
 GAPS = [4.5, 3600, 50_000, 86_400 * 12, 1.25]
 INSTANTS = [datetime(2026, 3, 2, 11, 59) + timedelta(seconds=time) for time in accumulate(GAPS, initial=0)]
-
-
-def fit(server, text, **query):
-    return server.post("/v1/fit/csv", params=query, content=text.encode() if isinstance(text, str) else text)
-
-
-def assert_reads(response, values):
-    assert response.status_code == 200, response.text
-    assert response.json()["empirical"]["samples"] == sorted(values)
 
 
 FILES = {
@@ -108,13 +100,20 @@ def test_ambiguity_is_refused_until_an_option_settles_it(server):
 @pytest.mark.parametrize(
     ("text", "query", "words"),
     [
-        ("a,b\n1,2\n2,n/a\n", {"column": "b"}, "Row 3: 'n/a' is not a number"),
-        ("a,b\n1,NaN\n2,3\n", {"column": "b"}, "Row 2: 'NaN' is not a number"),
+        ("a,b\n1,2\n2,soon\n", {"column": "b"}, "Row 3: 'soon' is not a number"),
+        ("a,b\n1,inf\n2,3\n", {"column": "b"}, "Row 2: 'inf' is not a number"),
+        ("a\n3ms\n4\n", {}, "Row 3: '4' has no unit"),
+        ("a,b\n1,2\n3,4\n", {"column": "b", "where": "a:7"}, "Some values there are '1', '3'"),
+        ("a,b\n1,2\n3,4\n", {"column": "b", "where": "a"}, "COLUMN:VALUE"),
+        ("a,b\n1,2\n5,4\n", {"column": "a", "end_column": "b"}, "Row 3: '4' is before its start"),
+        ("1\n2\n", {"interval": 60}, "needs timestamps=true"),
+        ("1\n2\n", {"sheet": "a"}, "no workbook"),
+        ('[{"a": 1},\n{"a": 2}]', {}, "jq -c"),
+        (b"\x1f\x8b\x08\x00\x00", {}, "cut off"),
         ("a,b\n1,2\n2,-3\n", {"column": "b"}, "Row 3: '-3' is negative"),
         ("a,b\n1,2\n2,3,5\n", {"column": "b"}, "Row 3 has 3 cells"),
         ("a;b\n1;2.5\n2;3,5\n", {"column": "b"}, "Row 3: '3,5' is not a number with a decimal point"),
         ('a,b\n1,"x\n2,y\n3,z\n', {"column": "a"}, "Row 2 has a quote that is never closed"),
-        ("a,b\nx,2\ny,3\nTotal,5\n", {"column": "b"}, "Row 4: '5' is in a row labelled 'Total'"),
         ("seconds\nabout 2.5\n3\n4\n", {}, "Row 2: 'about 2.5' is not a number"),
         ("a,b\n1,2\n", {"column": "c"}, "The columns are: 'a', 'b'"),
         ("a,b\n1,2\n", {}, "Say which column"),
@@ -134,7 +133,6 @@ def test_a_refusal_names_the_row_and_the_cause(server, text, query, words):
 
 @pytest.mark.parametrize("text", ["b,a\n1,x\n,x\n3,x\n,x\n\n", "b\n1\n\n\n3\n\n"])
 def test_skipped_cells_are_counted(server, text):
-    assert fit(server, text, column="b").json()["warnings"][0] == {
-        "code": "empty_cells",
-        "message": "2 empty cells were skipped.",
-    }
+    assert (
+        fit(server, text, column="b").json()["warnings"][0]["message"].startswith("2 empty cells were skipped: row 3, ")
+    )

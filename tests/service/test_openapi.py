@@ -26,7 +26,10 @@ def test_every_example_works(server, document):
     assert posts
     for path, operation in posts.items():
         ((kind, content),) = operation["requestBody"]["content"].items()
-        response = server.post(path, **{"json" if kind == "application/json" else "content": content["example"]})
+        query = operation.get("x-example-query", "")
+        response = server.post(
+            f"{path}?{query}", **{"json" if kind == "application/json" else "content": content["example"]}
+        )
         assert response.is_success, (path, response.text)
         assert str(response.status_code) in operation["responses"]
 
@@ -57,6 +60,7 @@ def test_names_read_well_in_a_client(document):
     operations = [operation["operationId"] for item in document["paths"].values() for operation in item.values()]
     assert len(set(operations)) == len(operations)
     assert all(
-        re.fullmatch("(solve|simulate|start|size|sweep|fit|get|cancel|schedule)(_[a-z]+)+", name) for name in operations
+        re.fullmatch("(solve|simulate|start|size|sweep|fit|get|cancel|schedule|replay|staff)(_[a-z]+)+", name)
+        for name in operations
     )
     assert all(re.fullmatch("([A-Z][a-z]+)+", name) for name in document["components"]["schemas"])

@@ -66,6 +66,8 @@ class MultiServerSimulator(StreamSimulator):
         serving = self.load * float(factors.max()) / self.batch * (1 + self.variability) / 2
         self.memory = serving + queue_memory(self._full_load / servers, room, self.variability)
         busy, queued = min(servers, self._full_load), min(room * self.batch, 10 * self.memory) if room < math.inf else 0
+        if not self.starts_steady(servers):  # no more are busy than have come
+            busy = min(busy, self.batch * (self.arrivals(0) + self.warm_up(self.arrivals(0))))
         self.cost = 5 + heap_cost(busy) + self._waits.cost + self._responses.cost + heap_cost(min(counts, busy + 10))
         self.cost += (patience.draw_cost if patience else 0) + (heap_cost(queued) if waiting_places else 0)
         self.cost += (0 if self._groups is None else 25) + (0 if self._slowdown is None else 50 + heap_cost(busy) / 2)

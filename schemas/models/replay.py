@@ -1,0 +1,125 @@
+"""A log, as it happened."""
+
+from typing import Annotated, ClassVar, Literal, Self
+
+from pydantic import Field, model_validator
+
+from schemas.base import Duration, Levels, Output, Servers, Times, WaitingPlaces
+from schemas.common import ModelRequest, ModelResult, Notice, Point, Quantile
+from schemas.files import MOST_ROWS, FileOptions, Name, Unit
+from schemas.problem import Problem
+
+_JOBS = Field(min_length=1, max_length=MOST_ROWS, fail_fast=True)
+
+
+class ReplayRequest(ModelRequest):
+    """Jobs at their own instants, served first come first served."""
+
+    most_values: ClassVar[int] = 2 * MOST_ROWS + 10_000
+
+    starts: Annotated[list[Annotated[float, Field(ge=-1e30, le=1e30)]], _JOBS]
+    """When each job arrives, in any order. Ties are served in the order given."""
+    durations: Annotated[list[Annotated[float, Field(ge=0, le=1e30)]], _JOBS]
+    """The service time of each, in the same unit."""
+    servers: Servers
+    """The number of servers."""
+    waiting_places: WaitingPlaces | None = None
+    """The size of the waiting room. Absent is unlimited."""
+    max_wait: Duration | None = None
+    """Who would wait longer than this leaves then. Absent is for ever."""
+    times: Times = []
+    """Where to evaluate `service_level` and `response_tail`."""
+    quantiles: Levels = []
+    """Levels of the wait and of the response, such as 0.99."""
+
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        if len(self.starts) != len(self.durations):
+            raise ValueError(
+                f"starts has {len(self.starts):,} entries and durations {len(self.durations):,}; pair them"
+            )
+        return self
+
+
+class ReplayResult(ModelResult):
+    """Probabilities are shares of all the jobs. A quantile is the least value seen with that share at or below it."""
+
+    offered_load: float | None  # type: ignore[assignment]
+    """Mean duration over mean time between arrivals; null if all arrive at once."""
+    loss_probability: float
+    """Refused because the room is full."""
+    abandon_probability: float
+    """Enter and leave unserved."""
+    wait_probability: float
+    """Enter and find every server busy."""
+    service_level: list[Point]
+    """Start service within `time`."""
+    mean_wait: float
+    """The mean time in the queue over all who enter, those who abandon included."""
+    mean_wait_served: float
+    """The mean wait of those who are served."""
+    wait_quantiles: list[Quantile]
+    """The quantiles of the wait of those who are served."""
+    mean_response: float
+    """The mean time from arrival to the end of service, of those who are served."""
+    response_tail: list[Point]
+    """The share of them for whom this is longer than `time`."""
+    response_quantiles: list[Quantile]
+    """Its quantiles."""
+    utilization: float
+    """The share of time that a server is busy, from the first arrival to the last arrival or departure."""
+
+
+class ReplayOptions(FileOptions):
+    """The query of an upload to replay. `column` holds the instants."""
+
+    duration_column: Name | None = None
+    """The work. Give this or `end_column`."""
+    duration_unit: Unit | None = None
+    """What its bare numbers count. Absent is the same as for the instants."""
+    logged_at: Literal["start", "end"] = "start"
+    """With `duration_column`: which end of a job its instant is. nginx, IIS and most load balancers log the end."""
+    spread: bool = False
+    """Whether to spread the instants at random over the tick of a coarse clock, in place of leaving them tied."""
+    servers: list[Servers] = Field(default=[], max_length=1_000)
+    """The numbers to try. Absent is about twenty, from the mean load up to where no one waits."""
+    waiting_places: WaitingPlaces | None = None
+    """The size of the waiting room. Absent is unlimited."""
+    max_wait: Duration | None = None
+    """Who would wait longer than this leaves then. Absent is for ever."""
+    times: Times = []
+    """Where to evaluate `service_level` and `response_tail`."""
+    quantiles: Levels = []
+    """Levels of the wait and of the response, such as 0.99."""
+
+    @model_validator(mode="after")
+    def _one_kind_of_work(self) -> Self:
+        if self.end_column and (self.duration_column or self.duration_unit or self.logged_at == "end"):
+            raise ValueError(
+                "end_column stands in place of duration_column, duration_unit and logged_at; give one kind"
+            )
+        return self
+
+
+class ReplayFilePoint(Output):
+    """The replay on one number of servers."""
+
+    value: int
+    """The number of servers."""
+    result: ReplayResult | None
+    """The result, if it has one."""
+    error: Problem | None
+    """Why there is none."""
+
+
+class ReplayFileResult(Output):
+    """A sweep over `servers`."""
+
+    points: list[ReplayFilePoint]
+    """In the order asked."""
+    count: int
+    """The number of jobs that were read."""
+    unit: Literal["s"] | None
+    """`s` if the times are known to be in seconds; null if they are in the file's own unit."""
+    warnings: list[Notice]
+    """What was skipped or assumed in reading the file. Each point's result repeats them."""

@@ -1,0 +1,115 @@
+"""Durations: bare numbers, or with a clock or a unit as in 3:05, 277ms, 1m30s and PT3M5S."""
+
+import re
+from dataclasses import replace
+from decimal import Decimal
+
+import numpy as np
+
+from service.tables.cells import Column
+from service.tables.numbers import bare, cleaned, decimal_mark, not_a_number, numerals
+from solvers.core.results import Notices
+from solvers.numerics.arrays import Array
+
+SECONDS = {"ns": "1e-9", "us": "1e-6", "ms": "1e-3", "s": "1", "min": "60", "h": "3600", "d": "86400"}
+SPELLINGS = {
+    "ns": "nsec nanosecond",
+    "us": "µs μs usec microsecond",
+    "ms": "msec millisecond",
+    "s": "sec sek second",
+    "min": "m minute",
+    "h": "hr hour std",
+    "d": "day",
+}
+UNITS = {
+    word + end: Decimal(SECONDS[unit]) for unit, more in SPELLINGS.items() for word in more.split() for end in ("s", "")
+}
+UNITS |= {unit: Decimal(seconds) for unit, seconds in SECONDS.items()}
+# Python, pandas and .NET put days in front, and some switches leave out a leading zero.
+CLOCK = re.compile(
+    r"(?:(\d{1,6})(?: days?,? |\.(?=\d+:\d+:)))?(?:(\d{0,6}):(?=[0-5]\d:))?(\d{0,6}):([0-5]\d(?:[.,]\d+)?)"
+)
+TERM = re.compile(r"(\d[\d.,]*+|\.\d++)\s*+([a-zµμ]++)\.?[\s,]*+")
+TERMS = re.compile(rf"(?:{TERM.pattern})++")
+ISO = re.compile(r"p(\d+d)?(?:t([\d.,hms]+))?")
+HAS_WORDS = re.compile(r"[:a-df-zµμA-DF-Z]")
+
+
+def _terms(text: str) -> list[tuple[str, str]]:
+    text = text.lower()
+    if iso := ISO.fullmatch(text):
+        text = "".join(iso.groups(""))
+    terms = TERM.findall(text) if TERMS.fullmatch(text) else []
+    return terms if all(unit in UNITS for _, unit in terms) else []
+
+
+def is_worded(text: str) -> bool:
+    return len(text) < 80 and bool(CLOCK.fullmatch(text) or _terms(text))
+
+
+def in_seconds(values: Array, unit: str | None) -> Array:
+    """Dividing by a whole number gives the double that the value written in seconds would."""
+    seconds = UNITS[unit or "s"]
+    return values / float(1 / seconds) if seconds < 1 else values * float(seconds)
+
+
+def read_durations(
+    column: Column, delimiter: str, mark: str | None, unit: str | None, unit_field: str, notices: Notices
+) -> tuple[Array, bool]:
+    """The values, and whether they are known to be in seconds."""
+    if any(map(HAS_WORDS.search, column.blocks)):
+        reader = _Reader(column, delimiter, mark, unit, unit_field, notices)
+        values, known = np.concatenate([reader.block(cells) for cells in column.lists()]), True
+    else:
+        texts = numerals(column, mark or decimal_mark(column, delimiter, notices))
+        values, known = np.fromiter(map(float, texts), float, len(column)), unit is not None
+        values = in_seconds(np.clip(values, -1e40, 1e40), unit)
+    if values.min() < 0:
+        raise column[int(np.argmax(values < 0))].refused("is negative, which no duration is.")
+    if values.max() > 1e30:
+        raise column[int(np.argmax(values > 1e30))].refused("is too large to be a time.")
+    return values, known
+
+
+class _Reader:
+    def __init__(
+        self, column: Column, delimiter: str, mark: str | None, unit: str | None, unit_field: str, notices: Notices
+    ) -> None:
+        self._column, self._unit, self._field, self._notices = column, unit, unit_field, notices
+        if not mark and any("," in block for block in column.blocks):
+            leading = [re.sub(r"(?m)[^\d.,\n].*", "", block) for block in column.blocks]
+            mark = decimal_mark(replace(column, blocks=leading), delimiter, notices)
+        self._mark, self._has_hours = mark or "point", any(re.search(r":\d\d:", block) for block in column.blocks)
+        self._said = False
+
+    def block(self, cells: list[str]) -> Array:
+        known = {text: float(self._seconds(text)) for text in dict.fromkeys(cells)}
+        return np.fromiter(map(known.__getitem__, cells), float, len(cells))
+
+    def _seconds(self, text: str) -> Decimal:
+        if len(text) < 80 and ":" in text and (clock := CLOCK.fullmatch(bare(text))):
+            days, hours, minutes, seconds = clock.groups()
+            total = Decimal(seconds.replace(",", ".")) + 60 * int(minutes or 0) + 3600 * int(hours or 0)
+            if hours is None and (days or (self._unit == "h" and not self._has_hours)):
+                total *= 60
+            elif hours is None and not (self._said or self._has_hours or self._unit):
+                self._said = True
+                self._notices.add(
+                    "assumed", f"{text} was read as minutes and seconds. For hours and minutes, give {self._field}=h."
+                )
+            return total + 86_400 * int(days or 0)
+        if len(text) < 80 and (terms := _terms(text)):
+            numbers = [cleaned(number, self._mark) for number, _ in terms]
+            if all(numbers):
+                return sum(
+                    (Decimal(n or 0) * UNITS[unit] for n, (_, unit) in zip(numbers, terms, strict=True)), Decimal()
+                )
+        if (number := cleaned(text, self._mark)) is None:
+            raise not_a_number(self._column, text, self._mark)
+        if self._unit is None and Decimal(number):
+            # A stray word, if there is one, is the likelier fault.
+            words = (cell for cell in self._column if HAS_WORDS.search(cell))
+            if not is_worded(bare(first := next(words))):
+                raise not_a_number(self._column, first, self._mark)
+            raise self._column.holding(text).refused(f"has no unit, though other rows do. Give {self._field}.")
+        return Decimal(number) * UNITS[self._unit or "s"]

@@ -1,0 +1,72 @@
+"""One JSON object a line."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any
+
+from pydantic_core import from_json
+
+from service.http.problems import bad_field
+from service.tables.decoding import Text
+from service.tables.delimited import HEAD_ROWS
+from service.tables.table import Batch, Table
+
+Path = tuple[str, ...]
+DEEPEST, MOST_COLUMNS = 8, 1_000
+
+
+def _record(line: str) -> dict[str, Any] | None:
+    try:
+        record = from_json(line)
+    except ValueError:
+        return None
+    return record if type(record) is dict else None
+
+
+def _paths(record: dict[str, Any], path: Path = ()) -> Iterator[Path]:
+    for name, value in record.items():
+        if isinstance(value, dict) and len(path) < DEEPEST:
+            yield from _paths(value, (*path, name))
+        else:
+            yield (*path, name)
+
+
+def _column(records: list[Any], path: Path) -> list[str]:
+    for name in path:
+        records = [each.get(name, "") if type(each) is dict else _entry(each, name) for each in records]
+    return [value.strip() if type(value) is str else str(value).lower() for value in records]
+
+
+def _entry(value: Any, name: str) -> Any:
+    if type(value) is list:
+        with suppress(ValueError, IndexError):
+            return value[int(name)]
+    return ""
+
+
+class JsonLines(Table[Path]):
+    def __init__(self, text: Text, head: str) -> None:
+        self._text = text
+        records = [record for line in head.split("\n") if line.lstrip().startswith("{") and (record := _record(line))]
+        self._paths = list(dict.fromkeys(path for record in records for path in _paths(record)))[:MOST_COLUMNS]
+        if not self._paths:
+            raise bad_field("", "This JSON does not have one object a line. Write it so, as jq -c does, or as CSV.")
+        self.names = [".".join(path) for path in self._paths]
+        columns = [_column(records[:HEAD_ROWS], path) for path in self._paths]
+        self.samples = [list(row) for row in zip(*columns, strict=True)]
+
+    def key(self, name: str) -> Path:
+        """A path need not be in the first lines."""
+        index = self.index(name)
+        return tuple(name.split(".", DEEPEST)) if index is None else self._paths[index]
+
+    def batches(self, keys: list[Path]) -> Iterator[Batch]:
+        for first, block in self._text.blocks():
+            rows, records, odd = [], [], []
+            for row, line in enumerate(block.split("\n"), first):
+                if "{" in line and (record := _record(line)) is not None:
+                    rows.append(row)
+                    records.append(record)
+                elif line.strip():
+                    odd.append(row)
+            yield Batch(rows, [_column(records, key) for key in keys], odd=odd)

@@ -1,0 +1,117 @@
+"""Fitting the gaps between instants that a clock has rounded to whole ticks. Times here are in ticks.
+
+A gap X shows as floor(X + U) ticks, with U uniform, so it shows as at most k with chance 1 − e(k) + e(k + 1), where
+e(t) = E(X − t)⁺. Once most gaps are under a tick that tells only their mean. The counts in windows then tell their
+variance (Cox, Renewal Theory).
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import optimize, special
+
+from solvers import distributions
+from solvers.numerics.arrays import Array, floats
+
+Fields = dict[str, Any]
+LEAST_CHANCE = 1e-13  # below which a second difference is rounding
+LEAST_WINDOWS = 30
+SURE = 2.5  # standard errors by which counts must differ from Poisson's
+
+
+class Ranked(NamedTuple):
+    name: str
+    fields: Fields
+    aic: float | None
+    distance: float
+
+
+def _two_branches(mean: float, point: Array) -> Fields:
+    share, ratio = float(special.expit(point[0])), math.exp(point[1])
+    short = mean / (share + (1 - share) * ratio)
+    return {"probabilities": [share, 1 - share], "means": [short, short * ratio]}
+
+
+def _one_parameter(name: str, shift: float = 0.0) -> Callable[[float, Array], Fields]:
+    return lambda mean, point: {name: shift + math.exp(point[0]), "mean": mean}
+
+
+# From the mean and a point within some bounds, a family's fields.
+SHAPES: dict[str, tuple[Callable[[float, Array], Fields], list[tuple[float, float]]]] = {
+    "exponential": (lambda mean, point: {"mean": mean}, []),
+    "gamma": (_one_parameter("shape"), [(-5, 7)]),
+    "lognormal": (_one_parameter("cv"), [(-4, 5)]),
+    "weibull": (_one_parameter("shape"), [(-2, 4)]),
+    "pareto": (_one_parameter("shape", 1.0), [(-4, 4)]),
+    "lomax": (_one_parameter("shape", 1.0), [(-4, 6)]),
+    "hyperexponential": (_two_branches, [(-6, 12), (0, 14)]),
+}
+
+
+class RoundedGaps:
+    def __init__(self, gaps: Array) -> None:
+        self._gaps, self.mean = np.rint(gaps), float(gaps.mean())
+        self._values, self._counts = np.unique(self._gaps, return_counts=True)
+
+    def _tails(self, name: str, fields: Fields) -> tuple[Array, Array]:
+        """The chances of showing as at least each value, and as more."""
+        law = getattr(distributions, name.title())(**fields)
+        before, at, after = law.excess(np.maximum(self._values + floats([[-1], [0], [1]]), 0).ravel()).reshape(3, -1)
+        return np.where(self._values > 0, before - at, 1.0), at - after
+
+    def _loss(self, name: str, fields: Fields) -> float:
+        return -float(self._counts @ np.log(np.maximum(np.subtract(*self._tails(name, fields)), LEAST_CHANCE)))
+
+    def _ranked(self, name: str, fields: Fields, aic: float | None) -> Ranked:
+        above = 1 - np.cumsum(self._counts) / len(self._gaps)
+        return Ranked(name, fields, aic, float(np.abs(self._tails(name, fields)[1] - above).max()))
+
+    def _likeliest(self, name: str) -> Ranked:
+        fields, bounds = SHAPES[name]
+
+        def loss(point: Array) -> float:
+            return self._loss(name, fields(self.mean, point))
+
+        best = floats([])
+        if bounds:
+            grid = np.stack(np.meshgrid(*(np.linspace(*ends, 9)[1:-1] for ends in bounds)), -1).reshape(-1, len(bounds))
+            start = min(grid, key=loss)
+            simplex = np.vstack([start, start + 0.5 * np.eye(len(bounds))])
+            options = {"xatol": 1e-3, "fatol": 1e-2, "initial_simplex": simplex}
+            best = optimize.minimize(loss, start, method="Nelder-Mead", bounds=bounds, options=options).x
+        return self._ranked(name, fields(self.mean, best), 2 * (1 + len(bounds) + loss(best)))
+
+    def _dispersion(self) -> tuple[float, float]:
+        """The squared cv, and its standard error if arrivals are Poisson."""
+        ticks, size, square = np.cumsum(self._gaps), 8.0, 1.0
+        for _ in range(2):  # a window must hold more arrivals the more variable they are
+            width = max(min(math.ceil(size * self.mean), ticks[-1] // LEAST_WINDOWS), 1)
+            counts = np.bincount((ticks // width).astype(np.int64))[1:-1]  # the ends are not whole
+            if len(counts) < 4:
+                return 1.0, math.inf
+            # Differences leave out a slow drift. For gamma gaps, half their mean square is c²n + (1 − c⁴)/4.
+            level, spread = float(counts.mean()), float(np.mean(np.diff(counts) ** 2.0)) / 2
+            root = level**2 + 0.25 - spread
+            square = max(2 * (level - math.sqrt(root)) if root > 0 else spread / max(level, 1.0), 0.0)
+            size = max(8.0, 8 * square)
+        return square, math.sqrt(3 / len(counts))
+
+    def fit(self) -> tuple[list[Ranked], float]:
+        """The families, best first, and the cv of the gaps as they were before rounding."""
+        if self.mean >= 1:
+            ranked = sorted(map(self._likeliest, SHAPES), key=lambda each: each.aic or 0.0)
+            # Rounding both ends adds about a sixth of a tick squared (Sheppard).
+            return ranked, math.sqrt(max(self._gaps.var(ddof=1) - 1 / 6, 0.0)) / self.mean
+        square, error = self._dispersion()
+        laws: list[tuple[str, Fields]] = [("deterministic", {"mean": self.mean})]
+        if square > 1e-3:
+            laws = [("gamma", {"shape": max(1 / square, 1e-3), "mean": self.mean})]
+        if square > 1:
+            share = (1 + math.sqrt((square - 1) / (square + 1))) / 2
+            means = [self.mean / (2 * share), self.mean / (2 - 2 * share)]
+            laws.append(("hyperexponential", {"probabilities": [share, 1 - share], "means": means}))
+        is_poisson = abs(math.log(max(square, 1e-9))) < SURE * error
+        laws.insert(0 if is_poisson else len(laws), ("exponential", {"mean": self.mean}))
+        return [self._ranked(name, fields, None) for name, fields in laws], math.sqrt(square)

@@ -1,0 +1,61 @@
+"""Arrivals by interval, for the whole log or for its mean period."""
+
+import math
+from dataclasses import dataclass
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+
+from solvers.core.errors import InvalidInput, LimitExceeded
+from solvers.core.results import Notices
+from solvers.numerics.arrays import EPSILON, Array, Integers
+
+MOST_INTERVALS = 100_000
+
+
+@dataclass(frozen=True)
+class Profile:
+    interval: float
+    start: float
+    arrivals: list[float]
+
+
+def arrival_profile(
+    origin: Decimal, offsets: Array, interval: float, period: float | None, notices: Notices
+) -> Profile:
+    """The instants are `origin` plus each offset. One on a boundary belongs to the interval that it starts."""
+    length = Fraction(repr(interval))
+    before, phase = divmod(Fraction(origin), length)
+    if not (reach := float(np.abs(offsets).max()) / interval + 1) < 1e13:
+        raise LimitExceeded("interval is lost in the rounding of the instants. Use a longer one.")
+    places = np.floor((offsets + float(phase)) / interval + 4 * EPSILON * reach).astype(np.int64)
+    first = before + int(places.min())
+    places -= places.min()
+    size = int(places.max()) + 1 if period is None else round(period / interval)
+    if period is not None and not math.isclose(size * interval, period, rel_tol=1e-9):
+        raise InvalidInput("period must be a whole number of intervals.")
+    if size > MOST_INTERVALS:
+        raise LimitExceeded(f"The limit is {MOST_INTERVALS:,} intervals. Use a longer interval, or a period.")
+    counts = np.bincount(places % size, minlength=size)
+    periods = 1 if period is None else _periods(places, counts, -first % size, notices)
+    return Profile(interval, float(first * length), (counts / periods).tolist())
+
+
+def _periods(places: Integers, counts: Integers, midnight: int, notices: Notices) -> int:
+    """How many have arrivals. They are cut while it is closed, so that a shift across midnight counts once."""
+    size, filled = len(counts), np.flatnonzero(counts)
+    closed = np.diff(filled, append=filled[0] + size) - 1
+    spans = (int(places.max()) + 1) / size
+    if not closed.any() and abs(spans - round(spans)) > 0.05:
+        notices.add(
+            "partial_period",
+            f"The log covers {spans:.3g} periods, and the last counts as a whole one, which lowers some of profile. "
+            "Cut the log to whole periods.",
+        )
+    # On a quiet line midnight is as good as any cut, unless arrivals on both sides of it belong together.
+    longest = int(closed.argmax())
+    around_midnight = closed[np.searchsorted(filled, midnight) - 1]
+    cut = int(filled[(longest + 1) % len(filled)]) if closed.any() else 0
+    cut = midnight if closed.any() and 4 * around_midnight >= closed[longest] else cut
+    return len(np.unique((places - cut) // size))

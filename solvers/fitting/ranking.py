@@ -1,0 +1,95 @@
+"""Ranking the families on a set of measurements."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from solvers import distributions
+from solvers.core.results import Notices
+from solvers.fitting.families import FAMILIES
+from solvers.numerics.arrays import Array, floats, thinned
+from solvers.numerics.budget import checkpoint
+
+EMPIRICAL_SIZE = 1_000
+MOST_FITTED, SLICES = 200_000, 50_000  # more values than the first are fitted through the means of so many slices
+
+
+@dataclass(frozen=True)
+class Candidate:
+    distribution: dict[str, Any]
+    aic: float | None
+    ks_distance: float
+
+
+def _in_batches(notices: Notices) -> bool:
+    """Advice to use `empirical` would then lose the order of the gaps."""
+    return any(notice.code == "batches" for notice in notices)
+
+
+def rank_families(ordered: Array, notices: Notices) -> list[Candidate]:
+    if (zeros := int(np.count_nonzero(ordered == 0))) and not _in_batches(notices):
+        notices.add(
+            "zeros",
+            f"{zeros:,} of {len(ordered):,} values are 0, which no family allows. They were fitted as half the "
+            "smallest positive value. If they are no measurements, such as calls never answered, leave them out.",
+        )
+    values, count = np.maximum(ordered, ordered[zeros] / 2), len(ordered)
+    steps = np.arange(count + 1) / count
+    steps_below, steps_above = steps[:-1], steps[1:]
+    if count > MOST_FITTED:
+        values = np.maximum(_slice_means(values, SLICES), values[0])
+        ordered, steps_below, steps_above = (thinned(each, SLICES) for each in (ordered, steps_below, steps_above))
+    unit, ranked = float(values.mean()), []
+    for name, family in FAMILIES.items():
+        checkpoint()
+        fitted = family(values / unit)
+        aic = 2 * fitted.parameters - 2 * (fitted.log_likelihood * (count / len(values)) - count * math.log(unit))
+        ranked.append((aic, name, fitted.fields))
+    ranked.sort(key=lambda row: row[0])
+    if ranked[0][2] is None:
+        notices.add(
+            "infinite_mean", f"A {ranked[0][1]} law fits best, but with an infinite mean, which no model takes."
+        )
+    candidates = []
+    for aic, name, fields in ranked:
+        if fields is not None:
+            scaled = in_unit(name, fields, unit)
+            below = getattr(distributions, name.title())(**{key: scaled[key] for key in fields}).cdf(ordered)
+            distance = max(np.max(steps_above - below), np.max(below - steps_below))
+            if np.max(scaled.get("mean", 0.0)) <= 1e30:
+                candidates.append(Candidate(scaled, aic, float(distance)))
+    return candidates
+
+
+def in_unit(name: str, fields: dict[str, Any], unit: float) -> dict[str, Any]:
+    times = {key: (unit * floats(value)).tolist() for key, value in fields.items() if key.startswith("mean")}
+    return {"type": name} | fields | times
+
+
+def judge(best: Candidate, mean: float, count: int, notices: Notices) -> None:
+    if best.ks_distance > max(1.3 / math.sqrt(count), 0.02) and not _in_batches(notices):
+        notices.add(
+            "poor_fit",
+            f"No family fits: the best is off by {best.ks_distance:.1%} in probability. Use the distribution type "
+            "empirical instead; this result's empirical field is one.",
+        )
+    if abs((ratio := best.distribution.get("mean", mean) / mean) - 1) > 0.05:
+        notices.add("mean_differs", f"The best fit's mean is {ratio:.3g} times the data's, and so will be the load.")
+    if count < 30:
+        notices.add("few_samples", f"{count} values say little about the shape of a law.")
+
+
+def _slice_means(ordered: Array, size: int) -> Array:
+    """The means of equal slices of the values' law, which keeps their mean."""
+    count = len(ordered)
+    totals = np.interp(np.linspace(0, count, size + 1), np.arange(count + 1), np.append(0, np.cumsum(ordered)))
+    return floats(np.diff(totals) * size / count)
+
+
+def as_empirical(ordered: Array) -> dict[str, Any]:
+    if len(ordered) > EMPIRICAL_SIZE:
+        ordered = _slice_means(ordered, EMPIRICAL_SIZE)
+    # Twelve digits drop the rounding of the subtractions, so that data on a grid stays on it.
+    return {"type": "empirical", "samples": [float(f"{value:.12g}") for value in ordered.tolist()]}

@@ -1,0 +1,142 @@
+"""The waits that a log of jobs would have had."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solvers.core.checks import checked_levels, checked_times, real, whole
+from solvers.core.errors import InvalidInput, NotConverged
+from solvers.core.results import Accuracy, Notices, Point, Quantile, Solution, curve, probability
+from solvers.models.replay.trace import DRIFT, Trace
+from solvers.numerics.arrays import Array, floats
+
+TRIED = 20  # numbers of servers, when none are given
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReplaySolution(Solution):
+    offered_load: float | None  # type: ignore[assignment]
+    loss_probability: float
+    abandon_probability: float
+    wait_probability: float
+    service_level: list[Point]
+    mean_wait: float
+    mean_wait_served: float
+    wait_quantiles: list[Quantile]
+    mean_response: float
+    response_tail: list[Point]
+    response_quantiles: list[Quantile]
+    utilization: float
+
+
+def solve_replay(
+    starts: ArrayLike,
+    durations: ArrayLike,
+    servers: int,
+    *,
+    waiting_places: int | None = None,
+    max_wait: float | None = None,
+    times: Sequence[float] = (),
+    quantiles: Sequence[float] = (),
+) -> ReplaySolution:
+    """Serve a log first come first served, assuming nothing about independence or steadiness.
+
+    By the recursion of Kiefer and Wolfowitz, a job starts at the later of its arrival and the earliest time that a
+    server is free. The system starts empty, and a job may start at the instant another ends.
+
+    Parameters
+    ----------
+    starts : array_like
+        When each job arrives, in any order. Ties are served in the order given.
+    durations : array_like
+        The service time of each.
+    servers : int
+        The number of servers.
+    waiting_places : int, optional
+        The size of the waiting room; unlimited by default.
+    max_wait : float, optional
+        Who would wait longer leaves after this long.
+    times : sequence of float
+        Where to evaluate `service_level` and `response_tail`.
+    quantiles : sequence of float
+        Levels of the wait and of the response.
+
+    Returns
+    -------
+    ReplaySolution
+        Shares of all the jobs, and the waits and responses of those who are served.
+
+    Examples
+    --------
+    >>> solve_replay([0, 1, 2], [3, 3, 3], 1).mean_wait_served
+    2.0
+    """
+    room = None if waiting_places is None else whole("waiting_places", waiting_places)
+    if max_wait is not None and not 0 <= (max_wait := real("max_wait", max_wait)) < math.inf:
+        raise InvalidInput(f"max_wait must be finite and not negative, not {max_wait}.")
+    trace, servers = Trace(starts, durations), whole("servers", servers, 1)
+    return replay(trace, servers, room, max_wait, checked_times(times), checked_levels(quantiles))
+
+
+def replay(
+    trace: Trace, servers: int, room: int | None, max_wait: float | None, times: Array, levels: Array
+) -> ReplaySolution:
+    outcome, count, notices = trace.serve(servers, room, max_wait), len(trace), Notices()
+    waits, responses, served = outcome.waits, outcome.responses, len(outcome.waits)
+    delays = waits[waits > 0]
+    # The level as it was written: in doubles, 0.07 of 100 is a little over 7.
+    ranks = [max(math.ceil(Fraction(repr(level)) * served) - 1, 0) for level in levels.tolist()]
+    tie = trace.tie if len(delays) else 0.0
+    limits = times * (1 + DRIFT) + tie
+    prompt = served - len(delays)
+    started, wait_quantiles = _read(delays, limits, [rank - prompt for rank in ranks])
+    done, response_quantiles = _read(responses, limits, ranks)
+    waited = float(delays.sum())
+    smallest = min([each for each in wait_quantiles if each > 0] + [waited / len(delays) if tie else math.inf])
+    error = DRIFT + tie / smallest
+    if trace.tie > 0.02 * trace.durations.mean() > 0 and trace.span:
+        raise NotConverged("The durations are lost in the rounding of the starts. Count the starts from the first.")
+    if error > 1e-4:
+        notices.add("reduced_accuracy", "The shortest waits are close to the rounding of the starts.")
+    load = trace.load
+    if load is None:
+        notices.unavailable("offered_load", "all the jobs arrive at once")
+    elif load >= servers and room is None and max_wait is None and count > 100:
+        notices.add("overloaded", f"The mean load is {load:.4g}, so with a longer log the waits would be longer.")
+    return ReplaySolution(
+        offered_load=None if load is None else notices.in_range("offered_load", load),
+        accuracy=Accuracy("replay", error),
+        warnings=notices,
+        loss_probability=outcome.refused / count,
+        abandon_probability=outcome.abandoned / count,
+        wait_probability=(len(delays) + outcome.abandoned) / count,
+        service_level=curve(times, (prompt + started) / count),
+        mean_wait=(waited + outcome.abandoned * (max_wait or 0.0)) / (count - outcome.refused),
+        mean_wait_served=waited / served,
+        wait_quantiles=notices.quantiles("wait_quantiles", levels, wait_quantiles),
+        mean_response=float(responses.mean()),
+        response_tail=curve(times, (served - done) / served),
+        response_quantiles=notices.quantiles("response_quantiles", levels, response_quantiles),
+        utilization=probability(outcome.work / servers / outcome.end) if outcome.end else 0.0,
+    )
+
+
+def _read(values: Array, limits: Array, ranks: list[int]) -> tuple[Array, list[float]]:
+    """How many values are within each limit, and the value of each rank: 0 for a negative one."""
+    if not ranks and len(limits) < 8:
+        return floats([np.count_nonzero(values <= limit) for limit in limits]), []
+    ordered = np.sort(values)
+    return floats(np.searchsorted(ordered, limits, "right")), [float(ordered[k]) if k >= 0 else 0.0 for k in ranks]
+
+
+def servers_to_try(trace: Trace, most: int) -> list[int]:
+    """From the mean load up to where no one waits. They are closer at the low end, where the answer moves most."""
+    peak = trace.serve(most).servers_used
+    least = min(max(math.ceil(min(trace.load or 1, peak)), 1), peak)
+    spare = max(peak - least - TRIED + 1, 0)
+    counts = least + np.arange(TRIED) + np.rint(spare * np.linspace(0, 1, TRIED) ** 2)
+    return [int(count) for count in counts if count <= peak]

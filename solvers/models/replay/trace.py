@@ -1,0 +1,97 @@
+"""A log of jobs, and what a number of servers makes of it."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from solvers.core.checks import numbers
+from solvers.core.errors import InvalidInput
+from solvers.numerics.arrays import EPSILON, Array
+from solvers.numerics.jit import exact_kernel
+from solvers.simulation.kernels import grow, swap_least
+
+DRIFT = 1024 * EPSILON  # of the clock: the rounding that a million services in a row gather, as a random walk
+
+
+class Outcome(NamedTuple):
+    waits: Array  # of those who are served
+    responses: Array
+    refused: int
+    abandoned: int
+    servers_used: int
+    work: float
+    end: float
+
+
+@exact_kernel
+def _serve(
+    starts: Array,
+    durations: Array,
+    servers: int,
+    room: int,
+    max_wait: float,
+    tie: float,
+    waits: Array,
+    responses: Array,
+) -> tuple[int, int, int, float, float]:
+    """Jobs leave the queue in the order that they joined it, served or not, so a ring holds those who wait."""
+    free, leaving = np.empty(servers), np.empty(max(room, 0) + 1)
+    used = served = refused = waiting = oldest = 0
+    work, end = 0.0, starts[-1]
+    for job in range(len(starts)):
+        now, duration, wait = starts[job], durations[job], 0.0
+        if used and free[0] <= now + tie:
+            swap_least(free, used, now + duration)
+        elif used < servers:
+            grow(free, used, now + duration)
+            used += 1
+        else:
+            wait = free[0] - now
+            if room >= 0:
+                while waiting and leaving[oldest] <= now + tie:
+                    waiting, oldest = waiting - 1, oldest + 1 if oldest < room else 0
+                if waiting == room:
+                    refused += 1
+                    continue
+                leaving[(oldest + waiting) % (room + 1)] = now + min(wait, max_wait)
+                waiting += 1
+            if wait > max_wait + tie:
+                continue
+            swap_least(free, used, free[0] + duration)
+        waits[served], responses[served] = wait, wait + duration
+        served, work, end = served + 1, work + duration, max(end, now + wait + duration)
+    return served, refused, used, work, end
+
+
+class Trace:
+    def __init__(self, starts: ArrayLike, durations: ArrayLike) -> None:
+        starts, durations = numbers("starts", starts), numbers("durations", durations)
+        if starts.ndim != 1 or not len(starts) or not np.abs(starts).max() <= 1e100:
+            raise InvalidInput("starts must be a list of at least one finite number.")
+        if durations.shape != starts.shape or not 0 <= durations.min() <= durations.max() <= 1e100:
+            raise InvalidInput("durations must have an entry for each of the starts, finite and not negative.")
+        if (starts[1:] < starts[:-1]).any():
+            order = np.argsort(starts, kind="stable")
+            starts, durations = starts[order], durations[order]
+        self.starts, self.durations = starts - starts[0], np.array(durations)
+        self.span = float(self.starts[-1])
+        # Instants closer than this are one: in doubles, 0.1 + 0.2 would end after 0.3 has begun.
+        self.tie = DRIFT * self.span + 2 * float(np.spacing(max(-starts[0], starts[-1])))
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @property
+    def load(self) -> float | None:
+        """None if all arrive at once."""
+        return float(self.durations.mean()) * (len(self) - 1) / self.span if self.span else None
+
+    def serve(self, servers: int, room: int | None = None, max_wait: float | None = None) -> Outcome:
+        count = len(self)
+        waits, responses = np.empty((2, count))
+        limits = -1 if room is None else min(room, count), np.inf if max_wait is None else max_wait
+        served, refused, used, work, end = _serve(
+            self.starts, self.durations, min(servers, count), *limits, self.tie, waits, responses
+        )
+        return Outcome(waits[:served], responses[:served], refused, count - served - refused, used, work, end)
