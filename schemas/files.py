@@ -29,4 +29,4 @@ class FileOptions(BaseModel):
     unit: Unit | None = None
     """What bare numbers count. Results are then in seconds, as they are for dates and for cells such as 277ms."""
     sheet: Name | None = None
-    """In a workbook: its name, or its number from 1. Absent is the first that is not empty."""
+    """In a workbook: its name, or its number from 1. Absent is the first that has the column."""

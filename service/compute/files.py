@@ -69,7 +69,8 @@ def _trace(starts: Array, durations: Array, options: ReplayOptions, notices: Not
 def replay_file(raw: bytes, options: ReplayOptions) -> bytes:
     notices, started = Notices(), working_time()
     instants, durations = jobs_from_file(raw, options, notices)
-    trace, deadline = _trace(instants.offsets, durations, options, notices), started + MOST_SECONDS
+    trace = _trace(instants.offsets, durations, options, notices)
+    deadline = max(started + MOST_SECONDS, working_time() + MOST_SECONDS / 3)  # a slow read still gets some answers
     asked = options.waiting_places, options.max_wait, floats(options.times), floats(options.quantiles)
     points, size = [], 0
     for servers in options.servers or servers_to_try(trace, MOST_SERVERS):

@@ -7,6 +7,7 @@ from functools import cache
 
 from service.catalogue import MODELS
 from service.tables.fields import split_line
+from service.tables.hours import by_hour
 from solvers import NoExactMethod
 
 BRIEF = {"simulation": {"customers": 200, "replications": 2}}
@@ -14,6 +15,7 @@ BRIEF = {"simulation": {"customers": 200, "replications": 2}}
 
 def compile_kernels() -> None:
     split_line("a log")
+    by_hour("09:00")
     for model in MODELS:
         for changes in ({}, *model.warm_up):
             body = model.example | changes

@@ -80,9 +80,9 @@ class AccessLog(Table[Place]):
         kept = np.ones(len(lines), bool)
         if not (regular := counts[lines] == width).all():
             for key in (key for key in keys if key.position is not None):
-                cells = _cells(block, fields, lines[~regular], key)
+                cells = _cells(fields, lines[~regular], key)
                 kept[~regular] &= np.array([TIME.search(cell[:80]) is not None for cell in cells])
-        columns = [_cells(block, fields, lines[kept], key) for key in keys]
+        columns = [_cells(fields, lines[kept], key) for key in keys]
         return Batch((first + lines[kept]).tolist(), columns, odd=(first + lines[~kept]).tolist())
 
 
@@ -91,11 +91,11 @@ def _value(cell: str) -> str:
     return keyed[2] or keyed[3] or "" if keyed else cell
 
 
-def _cells(block: str, fields: Fields, lines: Integers, key: Place) -> list[str]:
+def _cells(fields: Fields, lines: Integers, key: Place) -> list[str]:
     """Empty for a line that lacks the field."""
     starts, ends = np.zeros((2, len(fields.firsts) - 1), np.int64)
     if key.position is None:
-        prefix = f"{key.name}=".encode("ascii", "replace")
+        prefix = f"{key.name}=".encode(errors="replace")
         found = np.flatnonzero(fields.ends - fields.starts >= len(prefix))[::-1]  # so that a line's first one wins
         for offset, code in enumerate(prefix):
             found = found[fields.codes[fields.starts[found] + offset] == code]
@@ -105,7 +105,7 @@ def _cells(block: str, fields: Fields, lines: Integers, key: Place) -> list[str]
         owners = np.flatnonzero(np.diff(fields.firsts) > key.position)
         found = fields.firsts[owners] + key.position
         starts[owners], ends[owners] = fields.starts[found], fields.ends[found]
-    cells = texts(block, fields.codes, starts[lines], ends[lines])
+    cells = texts(fields.codes, starts[lines], ends[lines])
     if key.part is not None:
         cells = ["".join(cell.split(" " if " " in cell else "/")[key.part : key.part + 1]) for cell in cells]
     joined = "\n".join(cells)

@@ -10,7 +10,9 @@ from dateutil import parser
 
 from service.tables.cells import Column
 from service.tables.decoding import too_much
+from service.tables.hours import PICO, by_hour
 from solvers.numerics.arrays import Array, Integers
+from solvers.numerics.budget import checkpoint
 
 TIME = re.compile(
     r"(?:^|(?<=[\sT_])|(?<=\d{4}:))(?P<hour>\d\d?):(?P<minute>[0-5]\d)(?::(?P<second>[0-6]\d(?:[.,]\d{1,12})?))?"
@@ -22,10 +24,9 @@ NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d\d?)\2 ?(\d{1,4})\.?")
 MONTH = re.compile(r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)", re.I)
 COMPACT = re.compile(r"((?:19|20)\d\d)(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(?:T?([01]\d|2[0-3])([0-5]\d)([0-5]\d)(Z?))")
 ORDERS = ("dmy", "mdy", "ymd")
-MINUTES = re.compile(r":(?<=\d:)(?<!\d{3}:)([0-5]\d)(?::([0-6]\d(?:[.,]\d{1,12})?))?")
+COMPACT_LINES = re.compile(f"^{COMPACT.pattern}$", re.M)
 MOST_DAYS, MOST_HOURS = 40_000, 250_000  # each costs a slow parse
 EPOCH = date(1970, 1, 1).toordinal()
-PICO = 10**12
 
 
 def looks_like_date(text: str) -> bool:
@@ -105,21 +106,14 @@ def _hour(time: re.Match[str] | None) -> tuple[int | None, str]:
 
 
 def _by_hour(column: Column) -> tuple[list[str], Integers, Integers]:
-    """The distinct hours; and of each cell, its hour and its picoseconds into it. Only the hours need a slow parse."""
+    """The distinct hours; and of each cell, its hour and its picoseconds into it."""
     hours: dict[str, int] = {}
     which, within = [], []
-    for cells in column.lists():
-        distinct = {text: index for index, text in enumerate(dict.fromkeys(cells))}
-        own, minutes, seconds = [], [], []
-        for text in distinct:
-            parts = MINUTES.split(text[:80] if ":" in text else _spelled_out(text[:80]), 1)
-            before, minute, second, after = parts if len(parts) > 1 else (text[:80], "0", None, "")
-            own.append(hours.setdefault(f"{before}:00{after}" if len(parts) > 1 else before, len(hours)))
-            minutes.append(int(minute))
-            seconds.append(float(second.replace(",", ".")) if second else 0.0)
-        picks = np.fromiter(map(distinct.__getitem__, cells), np.int64, len(cells))
-        which.append(np.array(own)[picks])
-        within.append((60 * PICO * np.array(minutes) + np.rint(np.array(seconds) * PICO).astype(np.int64))[picks])
+    for block in column.blocks:
+        checkpoint()
+        runs, picks, parts = by_hour(block if ":" in block else COMPACT_LINES.sub(r"\1-\2-\3 \4:\5:\6\7", block))
+        which.append(np.array([hours.setdefault(hour[:80], len(hours)) for hour in runs])[picks])
+        within.append(parts)
         if len(hours) > MOST_HOURS:
             break  # for the caller to refuse, once it has looked for a cell that is no date
     return list(hours), np.concatenate(which), np.concatenate(within)

@@ -13,7 +13,7 @@ from service.tables.cells import Cell
 from service.tables.dates import looks_like_date
 from service.tables.decoding import Text, too_much
 from service.tables.durations import is_worded
-from service.tables.table import Batch, Table, places
+from service.tables.table import BATCH_ROWS, Batch, Table, places
 from service.tables.totals import labels_of
 from solvers.core.results import Notices
 
@@ -140,6 +140,7 @@ class Delimited(Table[int]):
         text = chain.from_iterable(io.StringIO(block) for _, block in self._text.blocks())
         reader = csv.reader(text, delimiter=self.delimiter, skipinitialspace=True)
         width, after, end = len(self.names), self._after, 0
+        most = min(BATCH_CELLS // width, BATCH_ROWS)
         lines: list[int] = []
         rows: list[list[str]] = []
         blank: list[int] = []
@@ -159,7 +160,7 @@ class Delimited(Table[int]):
                     blank = []
                 lines.append(line)
                 rows.append(row)
-                if len(rows) * width >= BATCH_CELLS:
+                if len(rows) >= most:
                     yield lines, rows
                     lines, rows = [], []
         except csv.Error as error:

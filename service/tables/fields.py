@@ -13,7 +13,7 @@ OPEN_BRACKET, OPEN_BRACE, ZERO, NINE, DASH = b"[{09-"
 
 
 class Fields(NamedTuple):
-    codes: NDArray[np.uint8]  # one a character
+    codes: NDArray[np.uint8]  # UTF-8
     starts: Integers
     ends: Integers
     firsts: Integers  # the index of each line's first field, and one past the last
@@ -52,23 +52,33 @@ def _split(codes: NDArray[np.uint8], separator: int, starts: Integers, ends: Int
 
 def split_fields(block: str, separator: int = SPACE) -> Fields:
     block = block if block.endswith("\n") else block + "\n"  # on which every scan stops
-    codes = np.frombuffer(block.encode("ascii", "replace"), np.uint8)
+    codes = np.frombuffer(block.encode(errors="replace"), np.uint8)
     starts, ends = np.empty((2, len(codes) // 2 + 1), np.int64)
     firsts = np.zeros(np.count_nonzero(codes == LINE_FEED) + 1, np.int64)
     count = _split(codes, separator, starts, ends, firsts)
     return Fields(codes, starts[:count], ends[:count], firsts)
 
 
-def texts(block: str, codes: NDArray[np.uint8], starts: Integers, ends: Integers) -> list[str]:
+@exact_kernel
+def _gather(codes: NDArray[np.uint8], starts: Integers, ends: Integers, joined: NDArray[np.uint8]) -> int:
+    size = 0
+    for index in range(len(starts)):
+        start, end = starts[index], ends[index]
+        closer = QUOTE if codes[start] == QUOTE else OPEN_BRACKET + 2 if codes[start] == OPEN_BRACKET else -1
+        enclosed = end > start + 1 and codes[end - 1] == closer
+        for at in range(start + enclosed, end - enclosed):
+            joined[size] = codes[at]
+            size += 1
+        joined[size] = LINE_FEED
+        size += 1
+    return size
+
+
+def texts(codes: NDArray[np.uint8], starts: Integers, ends: Integers) -> list[str]:
     """The fields, without their quotes or brackets."""
-    first, last = codes[starts], codes[ends - 1]
-    enclosed = (((first == QUOTE) & (last == QUOTE)) | ((first == OPEN_BRACKET) & (last == OPEN_BRACKET + 2))) & (
-        ends > starts + 1
-    )
-    return [
-        block[start:end] for start, end in zip((starts + enclosed).tolist(), (ends - enclosed).tolist(), strict=True)
-    ]
+    joined = np.empty(int((ends - starts).sum()) + len(starts), np.uint8)
+    return joined[: _gather(codes, starts, ends, joined)].tobytes().decode().split("\n")[:-1]
 
 
 def split_line(line: str, separator: int = SPACE) -> list[str]:
-    return texts(line, *split_fields(line, separator)[:3])
+    return texts(*split_fields(line, separator)[:3])

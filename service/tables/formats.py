@@ -37,7 +37,7 @@ def open_table(raw: bytes, options: FileOptions, notices: Notices) -> tuple[Tabl
         if len(book := text.open().read(2 * MOST_BYTES + 1)) > 2 * MOST_BYTES:
             raise too_much("32 MB for a workbook")
         about = Notices()
-        text = Text(sheet_as_csv(book, options.sheet, about), [])
+        text = Text(sheet_as_csv(book, options.sheet, options.column, about), [])
         table, column = _open_text(text, text.head(), options.column, notices, ",")
         table.note = "".join(f" {notice.message}" for notice in about)
         notices.extend(about)

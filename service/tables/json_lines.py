@@ -9,7 +9,7 @@ from pydantic_core import from_json
 from service.http.problems import bad_field
 from service.tables.decoding import Text
 from service.tables.delimited import HEAD_ROWS
-from service.tables.table import Batch, Table
+from service.tables.table import BATCH_ROWS, Batch, Table
 
 Path = tuple[str, ...]
 DEEPEST, MOST_COLUMNS = 8, 1_000
@@ -17,7 +17,7 @@ DEEPEST, MOST_COLUMNS = 8, 1_000
 
 def _record(line: str) -> dict[str, Any] | None:
     try:
-        record = from_json(line)
+        record = from_json(line, cache_strings="keys")
     except ValueError:
         return None
     return record if type(record) is dict else None
@@ -62,11 +62,13 @@ class JsonLines(Table[Path]):
 
     def batches(self, keys: list[Path]) -> Iterator[Batch]:
         for first, block in self._text.blocks():
-            rows, records, odd = [], [], []
-            for row, line in enumerate(block.split("\n"), first):
-                if "{" in line and (record := _record(line)) is not None:
-                    rows.append(row)
-                    records.append(record)
-                elif line.strip():
-                    odd.append(row)
-            yield Batch(rows, [_column(records, key) for key in keys], odd=odd)
+            lines = block.split("\n")
+            for start in range(0, len(lines), BATCH_ROWS):
+                rows, records, odd = [], [], []
+                for row, line in enumerate(lines[start : start + BATCH_ROWS], first + start):
+                    if "{" in line and (record := _record(line)) is not None:
+                        rows.append(row)
+                        records.append(record)
+                    elif line.strip():
+                        odd.append(row)
+                yield Batch(rows, [_column(records, key) for key in keys], odd=odd)

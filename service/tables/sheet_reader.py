@@ -26,7 +26,7 @@ def _text(value: object) -> str:
     return " ".join(str(value).splitlines())
 
 
-def main(wanted: str | None, most_bytes: int) -> int:
+def main(wanted: str | None, column: str | None, most_bytes: int) -> int:
     """Writes a line of JSON, with the sheets' names and the one that is read, and then the table."""
     with suppress(ImportError, OSError, ValueError):  # not every system has the limits
         import resource
@@ -37,8 +37,13 @@ def main(wanted: str | None, most_bytes: int) -> int:
     names = book.sheet_names
     chosen = [name for name in names if wanted is None or name.strip().casefold() == wanted.strip().casefold()]
     chosen = chosen or [name for number, name in enumerate(names, 1) if str(number) == wanted]
-    sheets = map(book.get_sheet_by_name, chosen)
-    sheet = next((each for each in sheets if each.height or wanted), None)
+    sheet = None
+    for each in (each for each in map(book.get_sheet_by_name, chosen) if each.height or wanted):
+        titles = (str(cell).strip().casefold() for row in each.to_python(nrows=30) for cell in row)
+        if wanted or not column or column.isdecimal() or column.strip().casefold() in titles:
+            sheet = each
+            break
+        sheet = sheet or each
     output = io.TextIOWrapper(sys.stdout.buffer, "utf-8", "replace", newline="")
     output.write(json.dumps([names, sheet and sheet.name]) + "\n")
     if sheet is None:

@@ -12,6 +12,7 @@ from service.tables.totals import Label
 
 Key = TypeVar("Key")
 
+BATCH_ROWS = 1_000  # more would live long enough to set off full collections of garbage
 MOST_LISTED = 200  # columns in a refusal
 
 

@@ -25,7 +25,7 @@ OTHERS = r"min(?:imum)?|max(?:imum)?|median|count|std ?(?:dev)?|all"
 STRONG = re.compile(rf"\W*(?:{SUMS})\W*")
 WEAK = re.compile(rf"\W*(?:{SUMS}|{OTHERS})(?:[\s:.(].*)?|.*\s(?:{SUMS})\W*")
 HINT = re.compile(rf"(?<![^\W\d])(?:{SUMS}|{OTHERS})(?![^\W\d])")
-NOT_WORDS = str.maketrans("", "", "0123456789-/")
+NOT_WORDS = str.maketrans("", "", "0123456789-/:.,+")
 LABEL_COLUMNS = 3
 MOST_ALIKE = 20_000  # more rows than this with one label are data
 EDGE = 10  # rows at either end, where the totals of a whole table stand
@@ -46,7 +46,7 @@ def labels_of(rows: list[list[str]], usual: list[int], read: list[int]) -> dict[
     ):
         cells = set(map(itemgetter(column), rows))
         found = {""} & cells if usual[:1] == [column] and column not in read[:1] else set()
-        if HINT.search("\n".join(cells).translate(NOT_WORDS).lower()):
+        if HINT.search(" ".join(set(" ".join(cells).translate(NOT_WORDS).lower().split()))):
             found |= {cell for cell in cells if len(cell) <= 60 and WEAK.fullmatch(cell.strip().lower())}
         for index, row in enumerate(rows if found else ()):
             if row[column] in found and not (index in labels and labels[index].text):
@@ -97,7 +97,9 @@ class Totals:
             figures = [body.sum(), body.mean(), len(body), body.min(), body.max(), np.median(body), body.std(ddof=1)]
             for index in ends:
                 label = suspects[index]
-                if any(_is_near(values[index], each) for each in figures[: None if label.text else 1]):
+                # A total may cover rows that are not here, or not cover some that are.
+                towers = values[index] > max(0.7 * body.sum(), 2 * body.max())
+                if towers or any(_is_near(values[index], each) for each in figures[: None if label.text else 1]):
                     found.append(index)
                 elif re.match(rf"\W*(?:{SUMS})", label.text.lower()):
                     self._doubt(f"Row {rows[index]} is labelled {label.text!r}")
@@ -109,6 +111,8 @@ class Totals:
                 else:
                     self._doubt(f"Row {rows[index]} is the sum of the others")
                 break
+            if len(kept) > 20 and 0.45 < values[index] / max(values[kept].sum(), 1e-300) < 0.6:
+                self._doubt(f"Row {rows[index]} is about as large as all the others together")
         left = [index for index in suspects.keys() - found if STRONG.fullmatch(suspects[index].text.lower())]
         if left and 5 * len(left) <= count and min(left) not in ends:
             self._doubt(f"Row {rows[min(left)]} is labelled {suspects[min(left)].text!r}")

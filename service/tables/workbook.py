@@ -28,17 +28,17 @@ def _check_archive(raw: bytes) -> None:
         raise bad_field("", "This is a zip archive, and no workbook. Send the file inside it, plain or gzipped.")
 
 
-def sheet_as_csv(raw: bytes, sheet: str | None, notices: Notices) -> bytes:
+def sheet_as_csv(raw: bytes, sheet: str | None, column: str | None, notices: Notices) -> bytes:
     if raw.startswith(ZIP):
         _check_archive(raw)
-    command = [sys.executable, "-P", sheet_reader.__file__, json.dumps([sheet, MOST_UNPACKED])]
+    command = [sys.executable, "-P", sheet_reader.__file__, json.dumps([sheet, column, MOST_UNPACKED])]
     try:
         done = subprocess.run(command, input=raw, capture_output=True, timeout=MOST_SECONDS)
     except subprocess.TimeoutExpired:
         raise too_much(f"{MOST_SECONDS} s to open a workbook") from None
     if done.returncode == sheet_reader.TOO_LARGE:
         raise too_large()
-    if b"memory allocation" in done.stderr or b"MemoryError" in done.stderr:
+    if any(sign in done.stderr for sign in (b"memory allocation", b"MemoryError", b"Cell limit")):
         raise too_much("about 5 million cells in a sheet, counting the empty ones between them")
     if done.returncode not in (0, sheet_reader.NO_SUCH_SHEET):
         raise bad_field("", UNREADABLE)

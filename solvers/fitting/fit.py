@@ -73,6 +73,9 @@ def fit_samples(
         if max_gap is not None or resolution is not None:
             raise InvalidInput("max_gap and resolution are about instants, and need timestamps.")
         _check(values, False)
+        _mention_zeros(
+            values, 0.0, "If they are no measurements, such as calls never answered, leave them out.", notices
+        )
         return _fit(values, rounding, notices)
     if resolution is not None and not 0 <= real("resolution", resolution) < math.inf:
         raise InvalidInput(f"resolution must be finite and not negative, not {resolution}.")
@@ -81,7 +84,18 @@ def fit_samples(
     if tick and gaps.max() < 1e15 * tick and gaps.mean() < MOST_TICKS * tick:
         return _fit_rounded(gaps, tick, notices)
     groups = _groups(gaps, rounding, notices) if come_in_groups(gaps) else None
+    if groups is None:  # a few ties are to be expected of any clock
+        _mention_zeros(gaps, 0.01, "To allow for the clock, give its tick as resolution.", notices)
     return replace(_fit(gaps, rounding, notices), groups=groups)
+
+
+def _mention_zeros(values: Array, tolerated: float, advice: str, notices: Notices) -> None:
+    if (zeros := np.count_nonzero(values == 0)) > tolerated * len(values):
+        notices.add(
+            "zeros",
+            f"{zeros:,} of {len(values):,} values are 0, which no family allows. They were fitted as half the "
+            f"smallest positive value. {advice}",
+        )
 
 
 def _gaps(instants: Array, max_gap: float | None, rounding: float, notices: Notices) -> Array:

@@ -23,18 +23,8 @@ class Candidate:
     ks_distance: float
 
 
-def _in_batches(notices: Notices) -> bool:
-    """Advice to use `empirical` would then lose the order of the gaps."""
-    return any(notice.code == "batches" for notice in notices)
-
-
 def rank_families(ordered: Array, notices: Notices) -> list[Candidate]:
-    if (zeros := int(np.count_nonzero(ordered == 0))) and not _in_batches(notices):
-        notices.add(
-            "zeros",
-            f"{zeros:,} of {len(ordered):,} values are 0, which no family allows. They were fitted as half the "
-            "smallest positive value. If they are no measurements, such as calls never answered, leave them out.",
-        )
+    zeros = int(np.count_nonzero(ordered == 0))
     values, count = np.maximum(ordered, ordered[zeros] / 2), len(ordered)
     steps = np.arange(count + 1) / count
     steps_below, steps_above = steps[:-1], steps[1:]
@@ -69,7 +59,8 @@ def in_unit(name: str, fields: dict[str, Any], unit: float) -> dict[str, Any]:
 
 
 def judge(best: Candidate, mean: float, count: int, notices: Notices) -> None:
-    if best.ks_distance > max(1.3 / math.sqrt(count), 0.02) and not _in_batches(notices):
+    in_batches = any(notice.code == "batches" for notice in notices)  # whose order `empirical` would lose
+    if best.ks_distance > max(1.3 / math.sqrt(count), 0.02) and not in_batches:
         notices.add(
             "poor_fit",
             f"No family fits: the best is off by {best.ks_distance:.1%} in probability. Use the distribution type "

@@ -20,9 +20,11 @@ LOWEST = 2.0**-14  # of the unit
 class Durations:
     """Gives the fields `<name>_tail` and `<name>_quantiles`. No such time is below `least`, by the system's rules."""
 
-    def __init__(self, name: str, times: Array, levels: Array, unit: float, tie: float, least: float = 0.0) -> None:
+    def __init__(
+        self, name: str, times: Array, levels: Array, unit: float, tie: float, least: float = 0.0, atoms: bool = False
+    ) -> None:
         self._name, self._times, self._least = name, times, least
-        self._tail, self._histogram = Exceedances(times, tie), Histogram(levels, unit, jumps=tie > 0)
+        self._tail, self._histogram = Exceedances(times, tie), Histogram(levels, unit, jumps=atoms or tie > 0)
         self.sizes = {f"{name}_tail": self._tail.size, f"{name}_bins": self._histogram.size}
         self.cost = self._tail.cost + 2 * bool(len(levels))
         self.wanted = any(self.sizes.values())

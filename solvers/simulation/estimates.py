@@ -62,7 +62,8 @@ class Estimator:
         return np.vstack([total, total - replications])
 
     def half_widths(self, values: Array) -> Array:
-        spread = np.std(values[1:] - values[0], axis=0) * math.sqrt(self._replications - 1)
+        scale = np.where(values[0] > 0, values[0], 1.0)  # or the squares of a far tail would underflow
+        spread = scale * np.std((values[1:] - values[0]) / scale, axis=0) * math.sqrt(self._replications - 1)
         return floats(np.where(np.isfinite(spread), self._student * spread, np.inf))
 
     def _not_degenerate(self, reach: Array) -> Array:

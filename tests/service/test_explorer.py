@@ -114,10 +114,10 @@ def test_the_copied_curl_command_runs(page):
     assert json.loads(output)["value"] == 15
 
 
-def test_the_walkthrough(page):
+def test_fitting_both_laws_and_sizing(page):
     def use(field, column, law):
         page.locator(f'[data-path="{field}"]').get_by_role("button", name="Fit from CSV").click()
-        page.set_input_files("#fit [name=file]", ROOT / "docs/calls.csv")
+        page.set_input_files("#fit [name=file]", ROOT / "tests/service/calls.csv")
         page.fill("#fit [name=column]", column)
         press(page, "Fit")
         press(page, f"Use {law}")

@@ -193,13 +193,14 @@ def test_a_workbook_keeps_its_types_and_its_row_numbers(server):
         *rows,
         [None, "Total", None, None, time(1), 5],
     ]
-    book = workbook(Empty=[], Calls=calls, Other=[["talk"], [1], [2]])
+    book = workbook(Empty=[], Calls=calls, Other=[["hold"], [1], [2]])
     response = fit(server, book, column="talk")
     assert_reads(response, MILLISECONDS)
     assert "row 12" in said(response, "totals")
     assert "'Other'" in said(response, "assumed")
     assert_reads(fit(server, gzip.compress(book), column="2", timestamps=True), GAPS)
     assert_reads(fit(server, book, column="time", date_column="day", timestamps=True), GAPS)
+    assert_reads(fit(server, book, column="hold"), [1, 2])
     assert_reads(fit(server, book, sheet="other"), [1, 2])
     assert "'Calls', 'Other'" in refusal(fit(server, book, sheet="Nope"), "invalid_request")["detail"]
 

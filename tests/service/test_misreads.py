@@ -25,6 +25,7 @@ def by_thirds(label, figure):
         ([*CALLS, ("Total calls", "x", len(TALK)), ("Average talk", "x", MEAN), ("Max", "x", 260)], 14),
         ([*CALLS, ("x", "Gesamt", SUM)], 14),
         ([*CALLS, ("x", "x", SUM + 1)], 14),
+        ([*CALLS, ("Total calls", "x", SUM + 500)], 14),
         ([("", "", SUM), *CALLS], 2),
         ([*CALLS, ("Sales total", "", 5)], 14),
         ([*by_thirds(("Subtotal", "sales"), sum), ("Total", "sales", SUM)], 6),

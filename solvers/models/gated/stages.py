@@ -49,7 +49,10 @@ class StageSimulator(StreamSimulator):
         # stage going once it has begun, so look for the largest size that repeats itself.
         self.memory = 1e15 if service.tail_index > 2 else 1 + self.load
         for _ in range(12 if service.tail_index > 2 else 4):
-            self.memory = min(1 + self.load + 2 * float(service.isf(1 / (1 + self.memory))) / interarrival.mean, 1e15)
+            longest, gap = float(service.isf(1 / (1 + self.memory))), interarrival.mean
+            if self.variability > 10:  # gaps that outlast a stage do not thin the burst that fills it
+                gap = float(interarrival.limited_mean(max(longest, service.mean)))
+            self.memory = min(1 + self.load + 2 * longest / gap, 1e15)
 
     def start(self, streams: Streams, tallies: Tallies) -> Callable[[int], None]:
         state = np.zeros(4)

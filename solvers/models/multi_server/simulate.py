@@ -54,7 +54,13 @@ class MultiServerSimulator(StreamSimulator):
         self._times, levels = checked_times(times), checked_levels(quantiles)
         self._waits = Durations("wait", self._times, levels, service.mean / servers, self.tie)
         self._responses = Durations(
-            "response", self._times, levels, service.mean, self.tie, shortest(service, float(factors.min()))
+            "response",
+            self._times,
+            levels,
+            service.mean,
+            self.tie,
+            shortest(service, float(factors.min())),
+            len(service.atoms) > 0,
         )
         counts = pmf_length if waiting_places is None else min(pmf_length, servers + waiting_places + 1)
         self.sizes = {"totals": 9, "ended": 1, "states": counts} | self._waits.sizes | self._responses.sizes

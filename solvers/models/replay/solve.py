@@ -127,10 +127,15 @@ def replay(
 
 def _read(values: Array, limits: Array, ranks: list[int]) -> tuple[Array, list[float]]:
     """How many values are within each limit, and the value of each rank: 0 for a negative one."""
-    if not ranks and len(limits) < 8:
-        return floats([np.count_nonzero(values <= limit) for limit in limits]), []
-    ordered = np.sort(values)
-    return floats(np.searchsorted(ordered, limits, "right")), [float(ordered[k]) if k >= 0 else 0.0 for k in ranks]
+    if len(limits) > 8:
+        ordered = np.sort(values)
+        within = floats(np.searchsorted(ordered, limits, "right"))
+    else:  # only what lies above the lowest rank needs sorting
+        ordered, within = values, floats([np.count_nonzero(values <= limit) for limit in limits])
+        if wanted := [rank for rank in ranks if rank >= 0]:
+            ordered = np.partition(values, min(wanted))
+            ordered[min(wanted) :].sort()
+    return within, [float(ordered[rank]) if rank >= 0 else 0.0 for rank in ranks]
 
 
 def servers_to_try(trace: Trace, most: int) -> list[int]:

@@ -46,7 +46,9 @@ class WaitingTimeSimulator(StreamSimulator):
         require_stable(self.load)
         self._times, levels = checked_times(times), checked_levels(quantiles)
         self._waits = Durations("wait", self._times, levels, service.mean, self.tie)
-        self._responses = Durations("response", self._times, levels, service.mean, self.tie, shortest(service))
+        self._responses = Durations(
+            "response", self._times, levels, service.mean, self.tie, shortest(service), len(service.atoms) > 0
+        )
         # Nearer load 1 a single sum would be more work than a block of customers.
         sums = interarrival.is_exponential and (1 - self.load) * BLOCK > 1
         rare = service.tail_index < np.inf or unseen(service, simulation.customers).square > RARE * service.moment(2)
