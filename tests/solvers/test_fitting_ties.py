@@ -39,7 +39,7 @@ def test_an_even_load_test_on_a_coarse_clock_is_even():
     assert fit_samples(np.arange(2000) // 20, timestamps=True, resolution=0).groups.size_pmf[20] == 1
 
 
-@pytest.mark.parametrize("between", [d.Deterministic(100), d.Deterministic(0.5), d.Exponential(40)], ids=repr)
+@pytest.mark.parametrize("between", [d.Deterministic(100), d.Deterministic(0.5), d.Exponential(40)])
 @pytest.mark.parametrize("digits", [1, 9])
 def test_true_batches_give_their_groups(between, digits):
     rng = np.random.default_rng(1)
