@@ -15,6 +15,7 @@ from most_queue.theory.fifo.erlang import erlang_c_formula
 from most_queue.theory.fifo.mgn_takahasi import MGnCalc
 
 import solvers
+from benchmarks.day import INTERVAL, SERVICE, wave
 from benchmarks.measure import Row, duration, rate, seconds
 from solvers.distributions import Deterministic, Distribution, Erlang, Exponential, Gamma, Hyperexponential, Pareto
 from solvers.models.waiting_time.simulate import WaitingTimeSimulator
@@ -111,6 +112,24 @@ def _ciw_simulation(customers: int) -> float:
     return float(sum(record.waiting_time for record in run.get_all_records())) / customers
 
 
+def _day() -> Row:
+    """Ciw's own way to change staff: at the end of a shift all servers finish their customers and are replaced."""
+    arrivals, servers = wave(96, 120)
+    ends, rates = [INTERVAL * (index + 1) for index in range(96)], [count / INTERVAL for count in arrivals]
+    ciw.seed(1)
+    start = time.perf_counter()
+    network = ciw.create_network(
+        arrival_distributions=[ciw.dists.PoissonIntervals(rates, ends, ends[-1])],
+        service_distributions=[ciw.dists.Exponential(1 / SERVICE)],
+        number_of_servers=[ciw.Schedule(numbers_of_servers=servers, shift_end_dates=ends)],
+    )
+    ciw.Simulation(network).simulate_until_max_time(ends[-1])
+    theirs = time.perf_counter() - start
+    ours = seconds(lambda: solvers.solve_time_varying(INTERVAL, arrivals, servers, Exponential(SERVICE), times=[20]))
+    against = f"Ciw {duration(theirs)} for a single simulated day, under its own rule for shifts"
+    return Row("A day of 96 intervals and about 100 servers", duration(ours), against, theirs / ours)
+
+
 def _own_simulation(customers: int) -> float:
     wait = WaitingTimeSimulator(Exponential(rate=0.8), Exponential(1), Plan(customers)).run().estimates["mean_wait"]
     assert isinstance(wait, Estimate)
@@ -144,6 +163,7 @@ def rows() -> Iterator[Row]:
     }
     yield _race("Erlang C, 10,000 servers", ERLANG_C, lambda: solvers.erlang_c(10_000, 9950.0), peers, 15)
     yield from _many_servers()
+    yield _day()
     ours, verdict = _rate(_own_simulation, 50_000_000)
     if verdict != "agrees":
         raise SystemExit(f"Sojourn's simulated mean wait is {verdict}")

@@ -27,6 +27,7 @@ from service.routes.planning import add_size, add_sweep
 from service.routes.schedule import add_schedule
 from service.routes.simulate import add_simulate
 from service.routes.solve import add_solve
+from service.routes.staff import add_staff
 from service.settings import Settings
 from solvers import Refusal
 
@@ -74,6 +75,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
             add_submit(app.router, model)
         add_size(app.router, model)
         add_sweep(app.router, model)
+    add_staff(app.router)
     add_files(app.router)
     add_explorer(app)
     add_jobs(app.router)

@@ -17,6 +17,7 @@ from solvers.models.multi_server.solve import solve_multi_server
 from solvers.models.refusals.rules import Balking, Groups, Length, MaxSojourn, MaxWait
 from solvers.models.refusals.solve import solve_refusals
 from solvers.models.replay.solve import solve_replay
+from solvers.models.time_varying.solve import solve_time_varying
 from solvers.models.waiting_time.solve import solve_waiting_time
 
 __all__ = [
@@ -44,5 +45,6 @@ __all__ = [
     "solve_multi_server",
     "solve_refusals",
     "solve_replay",
+    "solve_time_varying",
     "solve_waiting_time",
 ]

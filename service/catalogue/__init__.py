@@ -10,12 +10,14 @@ from service.catalogue import (
     multi_server,
     refusals,
     replay,
+    time_varying,
     waiting_time,
 )
 
 # In the order that the page and the reference show them.
 MODELS = (
     multi_server.MODEL,
+    time_varying.MODEL,
     replay.MODEL,
     waiting_time.MODEL,
     heavy_traffic.MODEL,

@@ -1,6 +1,7 @@
 """What the service knows of a model: its schemas, its solver and its simulator."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -58,15 +59,20 @@ class Model:
 
     def solve(self, request: ModelRequest, complete: bool = False) -> bytes:
         """With `complete`, a result with a null that simulating would fill is refused."""
-        try:
+        with self.wording_refusals():
             result = self.solver(**self.own_arguments(request))
-        except Refusal as refusal:
-            remedy = refusal.remedy if self.simulator else None
-            raise type(refusal)(self._worded(str(refusal), refusal.remedy), remedy=remedy) from None
         if complete and (gaps := [each.message for each in result.warnings if each.remedy is Remedy.SIMULATE]):
             raise NoExactMethod(gaps[0], remedy=Remedy.SIMULATE)
         warnings = [replace(each, message=self._worded(each.message, each.remedy)) for each in result.warnings]
         return self.result.model_validate(replace(result, warnings=warnings)).model_dump_json().encode()
+
+    @contextmanager
+    def wording_refusals(self) -> Iterator[None]:
+        try:
+            yield
+        except Refusal as refusal:
+            remedy = refusal.remedy if self.simulator else None
+            raise type(refusal)(self._worded(str(refusal), refusal.remedy), remedy=remedy) from None
 
     def _worded(self, message: str, remedy: Remedy | None) -> str:
         """A solver names the kind of remedy, and only the service knows its route."""

@@ -52,11 +52,13 @@ def unknown_path(field: str, path: str, valid: list[str]) -> ApiError:
 
 @cache
 def _whole_ranges(schema: type[BaseModel]) -> dict[str, tuple[int, int]]:
+    """The key for the entries of a list is its name and a dot."""
     ranges = {}
     for name, field in schema.model_json_schema()["properties"].items():
         for choice in field.get("anyOf", [field]):
+            key, choice = (f"{name}.", choice["items"]) if "items" in choice else (name, choice)
             if choice.get("type") == "integer":
-                ranges[name] = int(choice["minimum"]), int(choice["maximum"])
+                ranges[key] = int(choice["minimum"]), int(choice["maximum"])
     return ranges
 
 
@@ -78,6 +80,8 @@ class Variable:
         else:
             try:
                 self.start = follow(self._data, path)
+                if type(self.start) is int and (entries := _whole_ranges(type(base)).get(f"{parent}.")):
+                    self.whole_range, self.start = entries, 0.0
                 if not isinstance(self.start, float):
                     raise LookupError(path)
             except LookupError:
@@ -87,7 +91,7 @@ class Variable:
         paths = {path for path, _ in leaves(self._data, longest=2)}
         for prefix, owner in objects.items():
             names = [*_whole_ranges(type(owner)), *(("mean", "rate") if isinstance(owner, Law) else ())]
-            paths.update(f"{prefix}.{name}".lstrip(".") for name in names)
+            paths.update(f"{prefix}.{name}".lstrip(".") for name in names if not name.endswith("."))
         return sorted(paths)
 
     def request_with(self, value: float) -> ModelRequest:

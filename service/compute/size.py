@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import Any
 
+from schemas import planning
 from schemas.common import ModelRequest
 from schemas.planning import SizeRequest
 from schemas.problem import ProblemCode
@@ -25,7 +26,14 @@ from solvers.simulation.base import Report
 from solvers.simulation.estimates import Estimate
 
 MOST_SECONDS = 8.0  # of processor time, after which no further solve starts
+NULL_CODES = ("infinite", "out_of_range", "not_available")
 GRACE_SECONDS = 1.0  # for the solve under way
+
+
+def target_of(wanted: planning.Target) -> Target:
+    bound = wanted.at_least if wanted.at_most is None else wanted.at_most
+    assert bound is not None
+    return Target(wanted.metric, bound, wanted.at_most is not None)
 
 
 class _Sizing:
@@ -35,9 +43,7 @@ class _Sizing:
         self.targets, self._fields = [], []
         for index, wanted in enumerate(body.targets or [body.target]):
             assert wanted
-            bound = wanted.at_least if wanted.at_most is None else wanted.at_most
-            assert bound is not None
-            self.targets.append(Target(wanted.metric, bound, wanted.at_most is not None))
+            self.targets.append(target_of(wanted))
             self._fields.append(f"targets.{index}.metric" if body.targets else "target.metric")
 
     def request_with(self, value: float) -> ModelRequest:
@@ -55,8 +61,9 @@ class _Sizing:
         with suppress(LookupError):
             if isinstance(value := follow(result, path), float):
                 return value
-        for notice in result["warnings"]:
-            if is_within(path, notice.get("field")) and follow(result, notice["field"]) is None:
+        nulls = [name for name, number in leaves(result) if number is None and is_within(path, name)]
+        for notice in sorted(result["warnings"], key=lambda each: each["code"] not in NULL_CODES):
+            if nulls and is_within(nulls[0], notice.get("field")):
                 if notice["code"] in ("infinite", "out_of_range"):
                     return math.inf
                 # Whether simulating gives it is for the simulation to say.

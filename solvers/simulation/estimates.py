@@ -50,11 +50,18 @@ class Estimator:
         replications, confidence = plan.replications, plan.confidence
         self._replications, self._customers, self.notices = replications, plan.customers, notices
         self._blind_spot = cache(blind_spot)
+        self._plan = plan
         self._student = float(special.stdtrit(replications - 1, (1 + confidence) / 2))
         # The largest chance that would likely have stayed unseen in all those looks.
         self._unseen = -math.expm1(math.log1p(-confidence) / (replications * looks))
         self._grain = 2 / looks
         self.widest = 0.0  # relative half-width, over the single numbers
+
+    def of_part(self, looks: float, notices: Notices) -> "Estimator":
+        """For results that rest on a part of the run. They do not count towards `widest`."""
+        part = Estimator(self._plan, max(looks, 1e-9), self._blind_spot, notices)
+        part._grain = 2 / max(looks, 1.0)
+        return part
 
     @staticmethod
     def poolings(replications: Array) -> Array:

@@ -26,6 +26,7 @@ TIMES = (
     "mean_active_phase",
     "mean_stage_length",
     "threshold",
+    "start",
 )
 
 
@@ -36,7 +37,7 @@ def solve(model, body):
 def time_power(path):
     if path.startswith("active_phase_moments"):
         return int(path[-1]) + 1
-    return -1 if path.endswith(("throughput", ".density")) else int(path in TIMES or path.endswith(".time"))
+    return -1 if path.endswith(("throughput", ".density")) else int(path.rpartition(".")[2] in (*TIMES, "time"))
 
 
 def explanations(result, path):

@@ -19,4 +19,5 @@ def identities(request, result):
     if mean < 20 and sizes[len(sizes) // 2 :].sum() < 1e-25:
         yield mean, sizes @ counts
         # Little's law at the gate: the K of a stage wait K(K − 1) / 2 gaps in all.
-        yield result["mean_wait"], gap * (sizes @ (counts * (counts - 1))) / (2 * mean)
+        if sizes[2] > 1e-9:  # or entries outside the stated error count too
+            yield result["mean_wait"], gap * (sizes @ (counts * (counts - 1))) / (2 * mean)

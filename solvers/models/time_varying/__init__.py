@@ -1,0 +1,1 @@
+"""A day of changing load and changing staff."""

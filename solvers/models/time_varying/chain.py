@@ -1,0 +1,139 @@
+"""The intervals of a day, each starting where the last ended. A change of plan redoes only what it touches."""
+
+import copy
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+
+from solvers.core.errors import NotConverged, Remedy, TooLarge
+from solvers.models.time_varying.day import Day
+from solvers.models.time_varying.intervals import EMPTY, TOO_LONG, Cohort, Counts, Interval, Precision
+from solvers.models.time_varying.uniformization import advance, window
+from solvers.numerics.arrays import Integers, floats
+from solvers.numerics.budget import checkpoint
+
+CYCLES = 60  # after which a cycle is too slow to settle by repeating it, and is solved for
+MOST_ENTRIES = 10_000_000  # of its matrix
+
+
+class Chain:
+    def __init__(self, day: Day, precision: Precision) -> None:
+        self.day, self.precision, self.plan = day, precision, np.full(len(day), -1)
+        self.intervals: dict[int, Interval] = {}
+        self._cohorts: dict[int, Cohort] = {}
+        self._reaches = np.zeros(len(day), np.int64)
+        self.gap = 0.0  # what may be left of the way to the steady cycle
+
+    def copy(self) -> "Chain":
+        other = copy.copy(self)
+        other.intervals, other._cohorts, other._reaches = (
+            self.intervals.copy(),
+            self._cohorts.copy(),
+            self._reaches.copy(),
+        )
+        return other
+
+    def cohort(self, index: int) -> Cohort:
+        if index not in self._cohorts:
+            self._cohorts[index] = self.intervals[index].cohort(self.plan)
+            self._reaches[index] = self._cohorts[index].reach
+        return self._cohorts[index]
+
+    def staff(self, plan: Integers) -> "Chain":
+        for _ in self.restaffing(plan):
+            pass
+        return self
+
+    def restaffing(self, plan: Integers) -> Iterator[int]:
+        """Yields each interval whose results may have changed, the likeliest first. It must be run to its end."""
+        changed, count, self.plan = np.flatnonzero(plan != self.plan), len(plan), plan.copy()
+        if not len(changed):
+            return
+        places = np.arange(count)
+        following = np.append(changed, changed[0] + count if self.day.periodic else 2**62)
+        touched = np.flatnonzero(following[np.searchsorted(changed, places)] - places <= self._reaches).tolist()
+        for index in touched:
+            self._cohorts.pop(index, None)
+        pending, index, turns = {*changed.tolist(), *((changed + 1) % count).tolist()}, int(changed[0]), 0
+        if not self.day.periodic and changed[0]:
+            pending.discard(0)
+        while pending:
+            if index in pending:
+                pending.remove(index)
+                if self._redo(index, self._entering(index)):
+                    pending |= {(index + 1) % count} if self.day.periodic or index + 1 < count else set()
+                    yield index
+            index, turns = (index + 1) % count, turns + 1
+            if pending and turns >= CYCLES * count and not index:
+                yield from self._solve_cycle()
+                break
+        yield from touched
+
+    def _entering(self, index: int) -> Counts:
+        before = self.intervals.get((index - 1) % len(self.plan)) if index or self.day.periodic else None
+        return before.end.restaffed(before.servers, int(self.plan[index])) if before else EMPTY
+
+    def _mismatch(self, index: int, start: Counts) -> float:
+        return start.differs(self.intervals[index].start, 1e3 * self.precision.floor / self.precision.tolerance)
+
+    def _redo(self, index: int, start: Counts) -> bool:
+        servers = int(self.plan[index])
+        is_same = index in self.intervals and self.intervals[index].servers == servers
+        if is_same and (gap := self._mismatch(index, start)) < self.precision.tolerance / 10:
+            # A gap that has shrunk to this within the cycles allowed has at most a few times as far to go.
+            self.gap = max(self.gap, 10 * gap)
+            return False
+        self.intervals[index] = Interval(self.day, index, servers, start, self.precision)
+        self._cohorts.pop(index, None)
+        return True
+
+    def _solve_cycle(self) -> Iterator[int]:
+        start = _steady_start(self.day, self.plan, self._entering(0), self.precision.floor)
+        for index in range(len(self.plan)):
+            self.intervals[index] = Interval(self.day, index, int(self.plan[index]), start, self.precision)
+            start = self._entering((index + 1) % len(self.plan))
+        self._cohorts.clear()
+        # A small step a cycle may still be far from the steady state, by as much as the chain is slow.
+        self.gap = self._mismatch(0, start) * len(start.masses)
+        yield from range(len(self.plan))
+
+
+def _after_a_cycle(day: Day, plan: Integers, count: int, floor: float) -> Counts:
+    checkpoint()
+    law = Counts(count, np.ones(1))
+    for index, (servers, following) in enumerate(zip(plan.tolist(), np.roll(plan, -1).tolist(), strict=True)):
+        rates = floats([day.arrivals[index] / day.interval, 1 / day.service.mean, day.impatience])
+        first, final, *_ = advance(*law, rates, servers, day.interval, floor, False)
+        law = Counts(*window(first, final, floor)).restaffed(servers, following)
+    return law
+
+
+def _steady_start(day: Day, plan: Integers, guess: Counts, floor: float) -> Counts:
+    """The fixed point of the cycle's matrix, whose counts are extended until the highest are out of reach."""
+    columns: list[Counts] = []
+    size, fixed = guess.first + len(guess.masses), guess.first + int(guess.masses.argmax())
+    while True:
+        for count in range(len(columns), size):
+            # Far above the staff and with no patience, a start one higher ends one higher.
+            is_far = not day.patience and columns and columns[-1].first > plan.max() + 3 * len(columns[-1].masses)
+            columns.append(
+                Counts(columns[-1].first + 1, columns[-1].masses) if is_far else _after_a_cycle(day, plan, count, floor)
+            )
+        lengths = [len(column.masses) for column in columns]
+        if sum(lengths) > MOST_ENTRIES:
+            raise TooLarge(TOO_LONG)
+        rows = np.minimum(np.concatenate([column.counts for column in columns]), size - 1)
+        masses = np.concatenate([column.masses / column.masses.sum() for column in columns])
+        moves = sparse.csc_array((masses, (rows, np.repeat(np.arange(size), lengths))), (size, size))
+        moves.setdiag(0.0)
+        balance = sparse.diags_array(moves.sum(axis=0)).tocsc() - moves
+        others = np.delete(np.arange(size), fixed)
+        law = np.insert(spsolve(balance[others][:, others], moves[others][:, [fixed]].toarray(), "NATURAL"), fixed, 1.0)
+        if not np.isfinite(law).all():
+            raise NotConverged("The steady cycle is too far from an empty start to find.", remedy=Remedy.SIMULATE)
+        law, fixed = law / law.sum(), int(law.argmax())
+        if abs(law[-1]) < 1e3 * floor:
+            return Counts(*window(0, np.maximum(law, 0.0), floor))
+        size *= 2

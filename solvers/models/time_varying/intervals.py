@@ -1,0 +1,239 @@
+"""One interval: the number present during it, and what becomes of those who arrive in it."""
+
+import math
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.core.errors import TooLarge
+from solvers.models.time_varying.day import Day
+from solvers.models.time_varying.uniformization import SETTLED, advance, drain, window
+from solvers.numerics.arrays import Array, Integers, floats, tail_sums
+from solvers.numerics.budget import checkpoint
+from solvers.numerics.convergence import NEGLIGIBLE
+
+GAUSS, GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(9)
+NODES, WEIGHTS = (GAUSS + 1) / 2, GAUSS_WEIGHTS / 2
+# From the values at the nodes, the last two coefficients of their Legendre series.
+LAST_TERMS = (np.polynomial.legendre.legvander(GAUSS, 8) * WEIGHTS[:, None] * (2 * np.arange(9) + 1)).T[-2:]
+WIDEST = 150.0  # events in a panel at the end of a range, so that no quick change hides between the nodes
+DEEPEST = 20
+TOO_LONG = "The queue grows too long, or an interval holds too many events, for the exact method."
+
+
+class Counts(NamedTuple):
+    """Masses of the counts from `first` on."""
+
+    first: int
+    masses: Array
+
+    def below(self, count: int) -> float:
+        return float(self.masses[: max(count - self.first, 0)].sum())
+
+    def from_on(self, count: int) -> float:
+        return float(self.masses[max(count - self.first, 0) :].sum())
+
+    @property
+    def counts(self) -> Integers:
+        return np.arange(self.first, self.first + len(self.masses))
+
+    def ahead(self, servers: int) -> "Counts":
+        """The expected number who wait with each count ahead of them, which is the chance of a higher count."""
+        tails = tail_sums(self.masses)
+        sure = np.full(max(self.first - servers, 0), tails[0])
+        return Counts(self.first - len(sure), np.append(sure, tails[1:]))
+
+    def restaffed(self, before: int, after: int) -> "Counts":
+        """Idle servers leave first. A busy one takes its customer out of the count."""
+        if after >= before:
+            return self
+        counts = self.counts
+        counts = np.where(counts > before, counts - (before - after), np.minimum(counts, after))
+        return Counts(int(counts[0]), floats(np.bincount(counts - counts[0], self.masses)))
+
+    def differs(self, other: "Counts", least: float) -> float:
+        """The largest relative difference, in which masses below `least` count less."""
+        first = min(self.first, other.first)
+        both = np.zeros((2, max(each.first + len(each.masses) for each in (self, other)) - first))
+        for row, each in zip(both, (self, other), strict=True):
+            row[each.first - first :][: len(each.masses)] = each.masses
+        return float((np.abs(both[0] - both[1]) / (both[0] + least)).max())
+
+
+EMPTY = Counts(0, np.ones(1))
+
+
+@dataclass(frozen=True)
+class Precision:
+    floor: float  # the chance below which a count is dropped
+    tolerance: float  # of an integral, and of the match between two laws
+
+    @property
+    def queue_floor(self) -> float:
+        """Against the mass of a queue, and so whatever that is."""
+        return max(self.floor, 1e-22)
+
+
+class Piece(NamedTuple):
+    start: float
+    end: float
+    law: Counts  # at its start
+    occupied: Counts  # the law's integral over it
+
+
+@dataclass(frozen=True)
+class Cohort:
+    wait_probability: float
+    mean_wait: float
+    service_level: Array
+    error: float
+    reach: int  # how many later intervals its results depend on
+
+
+class Interval:
+    def __init__(self, day: Day, index: int, servers: int, start: Counts, precision: Precision) -> None:
+        checkpoint()
+        self._day, self._index, self.servers, self.start, self._precision = day, index, servers, start, precision
+        length = day.interval
+        self._rates = floats([day.arrivals[index] / length, 1 / day.service.mean, day.impatience])
+        # From each of these on, an arrival has one more change of staff within its time.
+        cuts = {length - time % length for time in day.times.tolist()} if day.arrivals[index] else set()
+        self._pieces: list[Piece] = []
+        self.dropped = 0.0
+        law, busy, self._queued, self._delayed, self._prompt = start, 0.0, 0.0, 0.0, 0.0
+        for begin, end in pairwise(sorted({0.0, length, *cuts})):
+            first, final, occupied, *_, dropped = advance(
+                *law, self._rates, servers, end - begin, precision.floor, False
+            )
+            if math.isnan(dropped):
+                raise TooLarge(TOO_LONG)
+            piece = Piece(begin, end, law, Counts(*window(first, occupied, 0.0)))
+            self._pieces.append(piece)
+            law, counts = Counts(*window(first, final, precision.floor)), piece.occupied.counts
+            busy += float(piece.occupied.masses @ np.minimum(counts, servers))
+            self._queued += float(piece.occupied.masses @ np.maximum(counts - servers, 0))
+            self._delayed += piece.occupied.from_on(servers)
+            self._prompt += piece.occupied.below(servers)
+            self.dropped += dropped + 10 * precision.floor
+        self.end = Counts(law.first, law.masses / law.masses.sum())
+        self.utilization = busy / (servers * length) if servers else None
+        # All who were there or came have left or are there.
+        came = float(start.masses @ start.counts) + day.arrivals[index]
+        went = float(law.masses @ law.counts) + busy * self._rates[1] + self._queued * self._rates[2]
+        self.residual = abs(came - went) / max(came, 1e-3)
+
+    def _drain(self, law: Counts, plan: Integers, time: float, horizon: float) -> tuple[float, float, int]:
+        day = self._day
+        found = drain(
+            *law,
+            plan,
+            self._index,
+            day.interval - time,
+            horizon,
+            day.interval,
+            day.periodic,
+            self._rates,
+            self._precision.queue_floor,
+        )
+        if math.isnan(found[0]):
+            raise TooLarge(TOO_LONG)
+        self._reach = max(self._reach, found[2])
+        return found
+
+    def cohort(self, plan: Integers) -> Cohort:
+        """Those who arrive in it, given the staff of the later intervals."""
+        self._reach, length = 0, self._day.interval
+        waited, error = self._waited(plan)
+        levels = [self._started(plan, time, waited) for time in self._day.times.tolist()]
+        error += max((slack / max(level, NEGLIGIBLE * length) for level, slack in levels), default=0.0)
+        started = floats([level for level, _ in levels]) / length
+        return Cohort(self._delayed / length, waited / length, started, error, self._reach)
+
+    def _waited(self, plan: Integers) -> tuple[float, float]:
+        """The integral, over the time of arrival, of the mean wait; and its relative error."""
+        length = self._day.interval
+        # By Little's law: the waiting done in the interval, and that left at its end, less that found at its start.
+        found = self._drain(self.start.ahead(self.servers), plan, 0.0, math.inf)[1]
+        done = self._queued + self._drain(self.end.ahead(self.servers), plan, length, math.inf)[1]
+        if found <= 0.99 * done:
+            return (done - found) / self._rates[0], found and SETTLED * found / (done - found)
+        # Few arrive beside those who were there, so they are followed by themselves.
+        first, *_, left, waited, _ = advance(
+            *self.start, self._rates, self.servers, length, self._precision.floor, True
+        )
+        return waited + self._drain(Counts(*window(first, left, 0.0)), plan, length, math.inf)[1], 0.0
+
+    def _started(self, plan: Integers, horizon: float, waited: float) -> tuple[float, float]:
+        """The integral, over the time of arrival, of the chance to start within the horizon; and its error."""
+        checkpoint()
+        length, total, error = self._day.interval, self._prompt, 0.0
+        if not horizon or self._delayed < 1e-15 * total:
+            return total, 0.0
+        served = length - self._rates[2] * waited
+        if served > 1e-3 * length and (late := self._late_at_worst(plan, horizon)) < self._precision.tolerance * served:
+            return served, late
+        for piece in self._pieces:
+            staffs = self._staffs(plan, (piece.start + piece.end) / 2 + horizon)
+            if (staffs == self.servers).all():
+                # The staff is the same throughout, and so is the chance from a given place.
+                total += self._drain(piece.occupied, plan, -horizon, horizon)[0]
+                continue
+            law = piece.law
+            for start, end in pairwise(self._mesh(piece)):
+                value, slack, law = self._integral(plan, horizon, law, start, end, total, DEEPEST)
+                total, error = total + value, error + slack
+        return total, error
+
+    def _staffs(self, plan: Integers, until: float) -> Integers:
+        ahead = int(min(until // self._day.interval, len(plan)))
+        self._reach = max(self._reach, ahead)
+        return plan.take(np.arange(self._index, self._index + ahead + 1), mode="wrap" if self._day.periodic else "clip")
+
+    def _late_at_worst(self, plan: Integers, horizon: float) -> float:
+        """A bound on those still waiting at the horizon, from the least staff until then; infinite if it is soon."""
+        least = int(self._staffs(plan, self._day.interval + horizon).min())
+        if (least * self._rates[1] - self._rates[0] / 2 + self._rates[2]) * horizon < 15:
+            return math.inf
+        late = self._delayed
+        for first, masses in (piece.occupied for piece in self._pieces):
+            law, staff = (first + least - self.servers, masses), np.array([least])
+            started, waited, _ = drain(
+                *law, staff, 0, 0.0, horizon, 1.0, False, self._rates, self._precision.queue_floor
+            )
+            late -= started + self._rates[2] * waited
+        return abs(late)
+
+    def _mesh(self, piece: Piece) -> list[float]:
+        events = self._rates[0] + min(self.servers, piece.law.counts[-1] + 1) * self._rates[1] + self._rates[2]
+        width, edges = WIDEST / events, {piece.start, piece.end}
+        while 3 * width < piece.end - piece.start:
+            edges |= {piece.start + width, piece.end - width}
+            width *= 10
+        return sorted(edges)
+
+    def _later(self, law: Counts, time: float) -> Counts:
+        if time <= 0:
+            return law
+        first, final, *_ = advance(*law, self._rates, self.servers, time, self._precision.floor, False)
+        return Counts(*window(first, final, self._precision.floor))
+
+    def _integral(
+        self, plan: Integers, horizon: float, law: Counts, start: float, end: float, known: float, depth: int
+    ) -> tuple[float, float, Counts]:
+        """By Gauss's rule, halved until the integrand's Legendre series has died out. Also the law at the end."""
+        checkpoint()
+        values, now, then = np.empty(len(NODES)), start, law
+        for index, time in enumerate((start + (end - start) * NODES).tolist()):
+            then, now = self._later(then, time - now), time
+            values[index] = self._drain(then, plan, time, horizon)[0]
+        value, rest = (end - start) * float(WEIGHTS @ values), (end - start) * float(np.abs(LAST_TERMS @ values).sum())
+        # The rule is exact to twice the degree of the series, so its error is well below the last terms.
+        error = rest * min(30 * math.sqrt(rest / value), 1.0) if value else 0.0
+        if error <= self._precision.tolerance * max(known + value, NEGLIGIBLE * self._day.interval) or not depth:
+            return value, error, self._later(then, end - now)
+        middle = (start + end) / 2
+        first, early_error, law = self._integral(plan, horizon, law, start, middle, known, depth - 1)
+        second, late_error, law = self._integral(plan, horizon, law, middle, end, known + first, depth - 1)
+        return first + second, early_error + late_error, law

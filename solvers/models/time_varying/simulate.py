@@ -1,0 +1,145 @@
+"""A day of changing load, with any service and patience."""
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from solvers.core.results import Notices
+from solvers.distributions import Distribution, Exponential
+from solvers.models.time_varying import shifts
+from solvers.models.time_varying.day import checked_day, checked_servers, runs
+from solvers.numerics.arrays import Array
+from solvers.simulation.base import BLOCK, Streams, Tallies
+from solvers.simulation.blind_spots import BlindSpot
+from solvers.simulation.estimates import NEVER, Estimate, Estimates, Estimator
+from solvers.simulation.kernels import heap_cost
+from solvers.simulation.memory import queue_memory
+from solvers.simulation.plan import Plan
+from solvers.simulation.stream import StreamSimulator
+
+MOST_DOUBTS = 5  # about single intervals, after which one warning stands for the rest
+
+
+class TimeVaryingSimulator(StreamSimulator):
+    """A replication is whole days: each from empty or, if periodic, one after another after a warm-up.
+
+    What the base class counts as an arrival is a day, or an equal part of one that is too large for a block.
+    """
+
+    def __init__(
+        self,
+        interval: float,
+        arrivals: Sequence[float],
+        servers: Sequence[int],
+        service: Distribution,
+        simulation: Plan,
+        patience: Distribution | None = None,
+        times: Sequence[float] = (),
+        periodic: bool = False,
+        start: float = 0.0,
+    ) -> None:
+        self._day = day = checked_day(interval, arrivals, service, patience, times, periodic, start)
+        self._staff, total = checked_servers(day, servers), float(day.arrivals.sum())
+        self._parts = math.ceil(total / BLOCK)
+        self.batch = total / self._parts
+        super().__init__(Exponential(len(day) * interval / self._parts), service, simulation)
+        self._limits, self._places = np.unique(day.times / interval, return_inverse=True)
+        self.sizes = {"intervals": (shifts.LATE + len(self._limits)) * len(day)}
+        busiest = min(int(self._staff.max()), day.arrivals.max() * service.mean / interval + 10)
+        self.cost = 35 + 2 * heap_cost(busiest) + (patience.draw_cost if patience else 0) + 15 * len(day) / total
+        # Roughly how many arrivals in a row share their luck.
+        self._luck = 1 + self.load * self.variability
+        self._strain = total / max(self._staff.sum() * interval / service.mean, 1e-300)
+        room = patience.mean * total / (len(day) * interval) if patience else math.inf
+        if periodic:
+            strain = min(self._strain, 1e6) if patience else total / day.capacity(self._staff) or 0.999
+            self._luck += queue_memory(strain, room, self.variability)
+        self.memory = self._luck / self.batch if periodic else min(self._luck / self.batch, self._parts / 20)
+
+    def _days(self, parts: float) -> int:
+        return math.ceil(parts / self._parts)
+
+    def arrivals(self, replication: int) -> int:
+        return self._parts * self._days(super().arrivals(0))
+
+    def warm_up(self, arrivals: int) -> int:
+        if not self._day.periodic:
+            return 0
+        return self._parts * self._days(min(max(arrivals / 50, 10 * self.memory), max(arrivals, 5_000 / self.batch)))
+
+    def start(self, streams: Streams, tallies: Tallies) -> Callable[[int], None]:
+        day, done = self._day, 0
+        totals = np.append(0.0, np.cumsum(day.arrivals))
+        totals /= totals[-1]
+        ends, clocks = np.empty(self._staff.max() + 1), np.zeros(1)
+        state = np.array([0, 0, 0, streams[3].integers(2**62)])
+        rows, rules = tallies["intervals"].reshape(-1, len(day)), (totals, self._staff, day.periodic, self._limits)
+
+        def advance(count: int) -> None:
+            nonlocal done
+            first, last, done = done / self._parts, (done + count) / self._parts, (done + count) % self._parts
+            marks = streams[0].standard_exponential(streams[0].poisson(count * self.batch) + 1).cumsum()
+            marks = np.minimum(first + marks[:-1] * ((last - first) / marks[-1]), np.nextafter(last, 0))
+            services = self.service.sample(streams[1], len(marks)) / day.interval
+            patience = day.patience.sample(streams[2], len(marks)) / day.interval if day.patience else np.empty(0)
+            shifts.serve(marks, last, services, patience, *rules, ends, state, clocks, rows)
+
+        return advance
+
+    def blind_spot(self, customers: float) -> BlindSpot:
+        servers = int(self._staff[0])
+        if self._day.periodic and servers and (self._staff == servers).all():  # a long service never goes off duty
+            patience = self._day.patience.mean if self._day.patience else math.inf
+            return self.queue_blind_spot(customers, servers, servers - self.load, math.inf, patience)
+        return super().blind_spot(customers)
+
+    def estimates(self, tallies: Tallies, estimator: Estimator) -> Estimates:
+        day, notices = self._day, Notices()
+        rows = tallies["intervals"].reshape(len(tallies["intervals"]), -1, len(day))
+        day.explain_nulls(self._staff, estimator.notices)
+        if day.periodic and not day.patience and self._strain >= 1 and not day.is_memoryless:
+            message = "The cycle clears its work only if enough is finished off duty, so it may have no steady state."
+            estimator.notices.add("run_too_short", message)
+        days, intervals = self._days(self.arrivals(0)), []
+        for index, (start, arrivals) in enumerate(zip(day.starts, day.arrivals.tolist(), strict=True)):
+            looks = days * min(arrivals, max(arrivals / self._luck, 1.0))
+            if day.periodic:
+                looks = min(looks, max(self.arrivals(0) / self.memory, 1.0))
+            own, path = estimator.of_part(looks, notices), f"intervals.{index}."
+            fields: Estimates = dict.fromkeys(("wait_probability", "mean_wait", "abandon_probability", "service_level"))
+            if arrivals:
+                fields = self._of_arrivals(rows[..., index], own, path)
+            busy = rows[:, [shifts.BUSY], index] / rows[:, [shifts.ELAPSED], index] / self._staff[index]
+            timed = estimator.of_part(max(looks, days / (1 + self.memory / self._parts)), notices)
+            used = timed.shares(path + "utilization", busy) if self._staff[index] else None
+            intervals.append({"start": start, **fields, "utilization": used[0] if used else None})
+        estimator.notices.extend(notices[:MOST_DOUBTS])
+        for code in dict.fromkeys(each.code for each in notices[MOST_DOUBTS:]):
+            flags = np.zeros(len(day), bool)
+            flags[[int(str(each.field).split(".")[1]) for each in notices if each.code == code]] = True
+            estimator.notices.add(
+                code, f"Too little was seen in intervals {runs(flags)}. Use more customers.", "intervals"
+            )
+        return self._of_arrivals(rows.sum(axis=2), estimator, "") | {"intervals": intervals}
+
+    def _of_arrivals(self, rows: Array, estimator: Estimator, path: str) -> Estimates:
+        """In one interval it is no surprise if nobody was seen to wait, so there a bound comes without a warning."""
+        day, listed = self._day, bool(path)
+        delayed, waited, abandoned = (rows[:, [row]] / rows[:, [shifts.ARRIVED]] for row in range(1, 4))
+        late = np.cumsum(rows[:, : shifts.LATE - 1 : -1], axis=1)[:, ::-1][:, self._places] / rows[:, [shifts.ARRIVED]]
+
+        def share(name: str, values: Array) -> Estimate | None:
+            found = estimator.shares(path + name, values) if listed else [estimator.share(name, values)]
+            return found[0] if found else None
+
+        levels = estimator.shares(path + "service_level", 1 - late, listed)
+        longest = self.one_wait + (0.0 if self._staff.all() else day.interval * len(day))
+        return {
+            "wait_probability": share("wait_probability", delayed),
+            "mean_wait": estimator.amount(path + "mean_wait", waited * day.interval, longest, listed, per_wait=1.0),
+            "abandon_probability": share("abandon_probability", abandoned) if day.patience else NEVER,
+            "service_level": None
+            if levels is None
+            else [{"time": time, "probability": level} for time, level in zip(day.times.tolist(), levels, strict=True)],
+        }
