@@ -68,6 +68,7 @@ MOST_SAMPLES = 100_000
 
 Scale = Annotated[float, Field(gt=0), Limit(1e30, least=1e-30)]
 Duration = Annotated[float, Field(ge=0), Limit(1e30, least=1e-30)]
+Label = Annotated[str, Field(min_length=1, max_length=100)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 WaitingPlaces = Annotated[int, Field(ge=0), Limit(50_000), WHOLE]
 Servers = Annotated[int, Field(ge=1), Limit(1_000_000), WHOLE]

@@ -7,6 +7,8 @@ from solvers.core.errors import InvalidInput, LimitExceeded, NoExactMethod, NotC
 from solvers.fitting.fit import fit_samples
 from solvers.models.admission.schedule import schedule_admission
 from solvers.models.admission.solve import solve_admission
+from solvers.models.classes.solve import solve_classes
+from solvers.models.classes.traffic import CustomerClass
 from solvers.models.displacement.solve import solve_displacement
 from solvers.models.finite_buffer.solve import solve_finite_buffer
 from solvers.models.gated.solve import solve_gated
@@ -14,6 +16,8 @@ from solvers.models.gated_synchronized.solve import solve_gated_synchronized
 from solvers.models.heavy_traffic.solve import solve_heavy_traffic
 from solvers.models.multi_server.erlang import erlang_b, erlang_c
 from solvers.models.multi_server.solve import solve_multi_server
+from solvers.models.network.routing import Station
+from solvers.models.network.solve import solve_network
 from solvers.models.refusals.rules import Balking, Groups, Length, MaxSojourn, MaxWait
 from solvers.models.refusals.solve import solve_refusals
 from solvers.models.replay.solve import solve_replay
@@ -22,6 +26,7 @@ from solvers.models.waiting_time.solve import solve_waiting_time
 
 __all__ = [
     "Balking",
+    "CustomerClass",
     "Groups",
     "InvalidInput",
     "Length",
@@ -31,18 +36,21 @@ __all__ = [
     "NoExactMethod",
     "NotConverged",
     "Refusal",
+    "Station",
     "Unstable",
     "erlang_b",
     "erlang_c",
     "fit_samples",
     "schedule_admission",
     "solve_admission",
+    "solve_classes",
     "solve_displacement",
     "solve_finite_buffer",
     "solve_gated",
     "solve_gated_synchronized",
     "solve_heavy_traffic",
     "solve_multi_server",
+    "solve_network",
     "solve_refusals",
     "solve_replay",
     "solve_time_varying",

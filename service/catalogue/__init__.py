@@ -2,12 +2,14 @@
 
 from service.catalogue import (
     admission,
+    classes,
     displacement,
     finite_buffer,
     gated,
     gated_synchronized,
     heavy_traffic,
     multi_server,
+    network,
     refusals,
     replay,
     time_varying,
@@ -19,6 +21,8 @@ MODELS = (
     multi_server.MODEL,
     time_varying.MODEL,
     replay.MODEL,
+    classes.MODEL,
+    network.MODEL,
     waiting_time.MODEL,
     heavy_traffic.MODEL,
     finite_buffer.MODEL,

@@ -31,6 +31,7 @@ class Model:
     simulator: Callable[..., Simulator] | None = None
     exact_only: tuple[str, ...] = ()  # result fields that a simulation does not give
     added_fields: tuple[str, ...] = ()  # to the result since its first release, in order; their CSV columns come last
+    text_fields: tuple[str, ...] = ()  # of the result, at any depth, that a sweep's CSV shows
     formula: Callable[[Any], bool] = lambda request: False  # whether a request's laws and options have a quick answer
     sweep_entries: int = 2_000_000  # the most values of a sweep, times the list entries that each reads and writes
     warm_up: Sequence[dict[str, Any]] = ()  # changes to the example that reach the kernels it misses

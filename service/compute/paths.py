@@ -15,25 +15,44 @@ from service.http.problems import ApiError, bad_field, printable
 TIME_FIELDS = ("mean", "means", "low", "high", "samples")
 
 
-def leaves(value: Any, path: str = "", longest: int | None = None) -> Iterator[tuple[str, Any]]:
-    """Every number and null in some JSON, looking at no more than `longest` entries of a list."""
+def leaves(
+    value: Any, path: str = "", longest: int | None = None, texts: tuple[str, ...] = ()
+) -> Iterator[tuple[str, Any]]:
+    """Every number and null in some JSON, and the `texts` named. Of a list, only the first `longest`."""
     if isinstance(value, dict | list):
         for name, inner in value.items() if isinstance(value, dict) else enumerate(value[:longest]):
-            yield from leaves(inner, f"{path}.{name}" if path else str(name), longest)
-    elif not isinstance(value, str | bool):
+            yield from leaves(inner, f"{path}.{name}" if path else str(name), longest, texts)
+    elif not isinstance(value, str | bool) or path.rpartition(".")[2] in texts:
         yield path, value
+
+
+def _steps(value: Any, path: str) -> list[str]:
+    """Raises LookupError if the path leads nowhere. Its last step may be a caller's name, with dots of its own."""
+    if isinstance(value, dict) and path in value:
+        return [path]
+    step, dot, rest = path.partition(".")
+    is_index = isinstance(value, list) and step.isascii() and step.isdecimal()
+    if not (is_index or isinstance(value, dict)):
+        raise LookupError(step)
+    inner = value[int(step) if is_index else step]
+    return [step, *(_steps(inner, rest) if dot else [])]
 
 
 def follow(value: Any, path: str) -> Any:
     """Raises LookupError if the path leads nowhere."""
-    for step in path.split("."):
-        if isinstance(value, list) and step.isascii() and step.isdecimal():
-            value = value[int(step)]
-        elif isinstance(value, dict):
-            value = value[step]
-        else:
-            raise LookupError(step)
+    for step in _steps(value, path):
+        value = value[int(step) if isinstance(value, list) else step]
     return value
+
+
+def _as_data(request: ModelRequest) -> dict[str, Any]:
+    """Without its nulls, but for those that mean something else than absence does."""
+    data = request.model_dump(exclude_none=True)
+    for path, owner in _objects(request, ""):
+        for name, field in type(owner).model_fields.items():
+            if getattr(owner, name) is None and field.default is not None:
+                (follow(data, path) if path else data)[name] = None
+    return data
 
 
 def is_long_list(path: str) -> bool:
@@ -66,7 +85,7 @@ class Variable:
     """One numeric field of a request. A distribution's `mean` and `rate` stretch all its times, whatever its fields."""
 
     def __init__(self, base: ModelRequest, path: str) -> None:
-        self._schema, self._data, self._path = type(base), base.model_dump(exclude_none=True), path
+        self._schema, self._data, self._path = type(base), _as_data(base), path
         self.whole_range: tuple[int, int] | None = None
         self._law_mean: float | None = None
         parent, _, name = path.rpartition(".")
@@ -95,7 +114,7 @@ class Variable:
         return sorted(paths)
 
     def request_with(self, value: float) -> ModelRequest:
-        steps = self._path.split(".")
+        steps = self._path.split(".") if self.whole_range or self._law_mean else _steps(self._data, self._path)
         if self._law_mean is None:
             return validate(_replaced(self._data, steps, value), self._schema)
         if not value > 0:
@@ -122,7 +141,7 @@ def _objects(model: BaseModel, path: str) -> Iterator[tuple[str, BaseModel]]:
 
 def memoryless(request: ModelRequest, varied: str) -> ModelRequest:
     """With an exponential law in the place of each, of the same mean; but for one whose shape is being varied."""
-    data, (parent, _, name) = request.model_dump(exclude_none=True), varied.rpartition(".")
+    data, (parent, _, name) = _as_data(request), varied.rpartition(".")
     laws = {path: law for path, law in _objects(request, "") if isinstance(law, Law) and ".components." not in path}
     for path, law in laws.items():
         if not is_within(varied, path) or (path == parent and name in ("mean", "rate")):

@@ -63,7 +63,12 @@ def as_csv(model: Model, answer: bytes) -> bytes:
     rows: list[dict[str, Any]] = []
     for point in json.loads(answer)["points"]:
         result, error = point["result"] or {"warnings": []}, point["error"] or {}
-        numbers = {path: number for path, number in leaves(result) if number is not None and not is_long_list(path)}
+        cells = leaves(result, texts=model.text_fields)
+        numbers = {
+            path: _as_text(cell) if isinstance(cell, str) else cell
+            for path, cell in cells
+            if cell is not None and not is_long_list(path)
+        }
         texts = {
             "warnings": " ".join(dict.fromkeys(notice["code"] for notice in result["warnings"])),
             "error": error.get("code", ""),
@@ -83,4 +88,4 @@ def as_csv(model: Model, answer: bytes) -> bytes:
 
 def _as_text(cell: str) -> str:
     """Keep a spreadsheet from running a cell as a formula."""
-    return f"'{cell}" if cell.startswith(("=", "+", "-", "@", "\t", "\r")) else cell
+    return f"'{cell}" if cell.startswith(("\t", "\r", "\n")) or cell.lstrip().startswith(("=", "+", "-", "@")) else cell

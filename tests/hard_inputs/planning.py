@@ -25,7 +25,8 @@ def random_plan(model, seed):
         numbers = [row for row in leaves(solve(model, base), longest=2) if not row[0].startswith("accuracy")]
     except Refusal:
         numbers = [("offered_load", 1.0)]
-    fields = [path for path, _ in leaves(base, longest=1)] + ["interarrival.rate", "service.mean"] * 2
+    fields = [path for path, _ in leaves(base, longest=1)]
+    fields += [path for path in ("interarrival.rate", "service.mean") * 2 if path.split(".")[0] in base]
     metric, value = numbers[rng.integers(len(numbers))]
     bound = [(value or 1) * rng.uniform(0.5, 1.5), value or 0, 0, 1, -1, 1e308][rng.choice(6, p=[0.5] + [0.1] * 5)]
     target = {"metric": metric, str(rng.choice(["at_most", "at_least"])): bound}

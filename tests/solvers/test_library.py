@@ -37,7 +37,8 @@ def test_every_argument_of_a_solver_is_checked(model):
     good = model.own_arguments(model.request(**model.example))
     for name, parameter in inspect.signature(model.solver).parameters.items():
         whole = parameter.annotation in (int, int | None)
-        for bad in NEVER_RIGHT + ([1.5, -1, math.inf, True] if whole else [[-1], 2.5]):
+        wrong = [[-1], math.inf] if parameter.annotation in (float, float | None) else [[-1], 2.5]
+        for bad in NEVER_RIGHT + ([1.5, -1, math.inf, True] if whole else wrong):
             with pytest.raises(InvalidInput, match=name):
                 model.solver(**good | {name: bad})
 

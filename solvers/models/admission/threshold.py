@@ -66,7 +66,8 @@ def best_threshold(interarrival: Distribution, service: Distribution) -> tuple[T
         )
 
     best, error = refine(placed, POINTS, AGREEMENT)
-    return Threshold(best.time, best.fraction), 2 * error + AGREEMENT
+    # Each sum of atoms is a small step, which the lattices place alike.
+    return Threshold(best.time, best.fraction), 2 * error + AGREEMENT * (1 if interarrival.has_density else 5)
 
 
 def _span(interarrival: Distribution, service: Distribution, span: float) -> float:

@@ -101,7 +101,7 @@ class Interval:
         # From each of these on, an arrival has one more change of staff within its time.
         cuts = {length - time % length for time in day.times.tolist()} if day.arrivals[index] else set()
         self._pieces: list[Piece] = []
-        self.dropped = 0.0
+        self.dropped, self._reach = 0.0, 0
         law, busy, self._queued, self._delayed, self._prompt = start, 0.0, 0.0, 0.0, 0.0
         for begin, end in pairwise(sorted({0.0, length, *cuts})):
             first, final, occupied, *_, dropped = advance(

@@ -130,7 +130,7 @@ class SimulatedJudge:
     def failing(self, plan: Integers) -> Flags:
         intervals: Any = self._runs.report(plan).estimates["intervals"]
         met = [all(self._is_met(goal, each) for goal in self._goals) for each in intervals]
-        return ~np.array(met) & (self._day.arrivals > 0)
+        return np.asarray(~np.array(met) & (self._day.arrivals > 0))
 
     def spared(self, plan: Integers, group: Integers) -> Integers:
         """Each miss is laid to the nearest change, counting one that comes after it as further off."""

@@ -90,7 +90,8 @@ class StationaryWait:
                 return _Method(
                     "Wiener–Hopf on the exact lattice", model.wait, model.steps(), AGREEMENT, floor=EXACT_LATTICE_FLOOR
                 )
-            return _Method("Wiener–Hopf on a lattice", model.wait, model.steps(), target / 4, extrapolated=True)
+            margin = 3.0 if service.tail_index <= 2 else 1.0  # for the same reason as on panels
+            return _Method("Wiener–Hopf on a lattice", model.wait, model.steps(), target / 4, True, margin)
 
         if service.atoms.max(initial=0.0) > interarrival.atoms.min(initial=math.inf):  # only the lattice sees jumps
             return [lattice]

@@ -134,6 +134,10 @@ class WaitingTimeSimulator(StreamSimulator):
                 fields[field] = None
                 estimator.notices.infinite(field, "the service time has no finite variance")
         fields["wait_tail"] = estimator.curve("wait_tail", self._times, tail, blind=not self._conditional)
+        if self._conditional:  # far out, a tail that many long services make together shows in only a few of the sums
+            for index in np.flatnonzero(estimator.half_widths(tail) > 0.5 * tail[0]).tolist():
+                field = f"wait_tail.{index}.probability"
+                estimator.notices.add("run_too_short", f"{field} rests on a few draws, and may be far too low.", field)
         return (
             fields
             | self._waits.quantiles(tallies, estimator)

@@ -1,0 +1,1 @@
+"""Classes of customers, and the order in which they are served."""

@@ -1,0 +1,76 @@
+"""Mean waits at one server that knows each job's size. Equal sizes go in order of arrival.
+
+With ρ(x) the load of sizes up to x, and ρ(x−) of those below it, a job of size x waits on average
+
+    λ E Y² / D(x)                                       under shortest first (Phipps, 1956), and
+    λ E min(Y, x)² / D(x) + ∫₀ˣ ρ(t) / (1 − ρ(t)) dt   under shortest remaining (Schrage and Miller, 1966),
+
+where D(x) = 2 (1 − ρ(x−)) (1 − ρ(x)).
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial import legendre
+
+from solvers.models.classes.traffic import Traffic
+from solvers.numerics.arrays import Array, floats
+from solvers.numerics.budget import checkpoint
+from solvers.numerics.piecewise import gauss_fit
+from solvers.numerics.quadrature import edges_between, geometric, log_panel_rule, unit_rule, with_kinks
+
+# Gauss points a panel, and −log of the tail at which the sizes end. A square of the longest must still be a double.
+LEVELS = ((10, 100.0), (14, 200.0), (22, 280.0), (30, 320.0))
+
+
+@dataclass(frozen=True)
+class Means:
+    waits: tuple[float, ...]
+    residual: float
+
+
+def _running(weighted: Array) -> tuple[Array, Array]:
+    """From a rule's terms, the integral from the first edge to each node, and to each edge."""
+    places, weights = unit_rule(order := weighted.shape[1])
+    within = legendre.legvander(2 * places - 1, order) @ legendre.legint(gauss_fit(order), lbnd=-1, scl=0.5) / weights
+    at_edges = np.append(0.0, np.cumsum(weighted.sum(axis=1)))
+    return at_edges[:-1, None] + weighted @ within.T, at_edges
+
+
+def mean_waits(traffic: Traffic, level: tuple[int, float]) -> Means:
+    (order, depth), law, rate = level, traffic.service, float(traffic.rates.sum())
+    marks = law.landmarks(upper=depth) / law.mean
+    low, high = 1e-11 * traffic.means.min() / law.mean, min(float(marks.max()), 1e140)
+    # Near load 1 the wait turns sharply where the load of the larger sizes is the idle share.
+    near_one = [
+        each.isf(np.exp(-np.arange(2.0, 6 - np.log(1 - traffic.load), 1.5))) / law.mean for each in traffic.services[:5]
+    ]
+    edges = edges_between(low, high, marks, geometric(low, high, 1.5), *near_one) * law.mean
+    edges, order = with_kinks(edges, law.kinks, order)
+    x, widths = log_panel_rule(edges, order)
+
+    def spare(sizes: Array) -> Array:
+        return floats(1 - traffic.load + rate * law.tail_moment(1, sizes))
+
+    free, free_atoms = spare(x), spare(law.atoms)
+    if traffic.discipline == "shortest_first":
+        ahead = np.full(len(edges), rate * law.moment(2) / 2)
+        at_nodes, slowing = ahead[0] / free**2, np.zeros(x.shape)
+    else:
+        tails = law.sf(x)
+        inner, ahead = (rate * (part + edges[0] ** 2 / 2) for part in _running(x * tails * widths))
+        at_nodes, slowing = inner / free**2, rate * np.maximum(law.limited_mean(x) - x * tails, 0.0) / free * widths
+    at_atoms = np.interp(law.atoms, edges, ahead) / (free_atoms * (free_atoms + rate * law.atoms * law.atom_weights))
+    waits, residual = [], 0.0
+    for own in traffic.services:
+        checkpoint()
+        wait, mass = float(own.atom_weights @ at_atoms[np.searchsorted(law.atoms, own.atoms)]), own.atom_weights.sum()
+        if own.has_density:
+            weights, (ends, outside) = widths * np.exp(own.log_density(x)), own.outside(edges[0], edges[-1])
+            wait += float((weights * at_nodes).sum() + outside @ (np.interp(ends, edges, ahead) / spare(ends) ** 2))
+            mass += weights.sum() + outside.sum()
+        if slowing.any():
+            wait += float((slowing * own.sf(x)).sum() + own.excess(edges[-1]) * traffic.load / (1 - traffic.load))
+        waits.append(wait)
+        residual = max(residual, abs(float(mass) - 1))
+    return Means(tuple(waits), residual)

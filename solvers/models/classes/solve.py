@@ -1,0 +1,215 @@
+"""Classes of customers at shared servers, under six disciplines."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from solvers.core.checks import checked_levels, checked_times
+from solvers.core.errors import NoExactMethod, Remedy
+from solvers.core.results import Notices, Point, Quantile, Solution, curve
+from solvers.distributions import Distribution, Exponential
+from solvers.distributions.traffic import require_poisson
+from solvers.models.classes import by_size, priority_tails
+from solvers.models.classes.priority_tails import Tails
+from solvers.models.classes.traffic import CustomerClass, Discipline, Traffic
+from solvers.models.multi_server.erlang import erlang_b, erlang_c
+from solvers.models.waiting_time.law import Question
+from solvers.models.waiting_time.methods import StationaryWait
+from solvers.numerics.arrays import EPSILON, Array, floats, log
+from solvers.numerics.budget import MOST_SECONDS, time_limit
+from solvers.numerics.convergence import ROUNDING, USUAL_TARGET, accuracy, if_possible, refine
+from solvers.numerics.quadrature import unit_rule
+
+METHODS = {
+    "fcfs": "Pollaczek–Khinchine",
+    "priority": "Cobham",
+    "preemptive": "preemptive-resume means",
+    "processor_sharing": "processor-sharing means",
+    "shortest_first": "Phipps, by quadrature",
+    "shortest_remaining": "Schrage and Miller, by quadrature",
+}
+
+
+@dataclass(frozen=True)
+class ClassResult:
+    name: str
+    offered_load: float
+    mean_wait: float | None
+    mean_response: float | None
+    wait_tail: list[Point] | None
+    wait_quantiles: list[Quantile] | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ClassesSolution(Solution):
+    mean_wait: float | None
+    mean_response: float | None
+    utilization: float
+    classes: list[ClassResult]
+
+
+def solve_classes(
+    classes: Sequence[CustomerClass],
+    discipline: Discipline = "priority",
+    *,
+    servers: int = 1,
+    times: Sequence[float] = (),
+    quantiles: Sequence[float] = (),
+) -> ClassesSolution:
+    """Poisson classes at one server, or at several if all have the same exponential service.
+
+    With R = Σ λ E Y² / 2, and σ_k the load of class k and those above it, the mean wait at one server is R / (1 − ρ)
+    under `fcfs`, R / ((1 − σ_{k−1}) (1 − σ_k)) under `priority` (Cobham, 1954), and E Y ρ / (1 − ρ) under
+    `processor_sharing`, which takes any service on several servers too. A wait is the response less the own service.
+
+    Parameters
+    ----------
+    classes : sequence of CustomerClass
+        Most urgent first.
+    discipline : str
+        `fcfs`, `priority`, `preemptive`, `processor_sharing`, `shortest_first` or `shortest_remaining`.
+    servers : int
+        The number of servers.
+    times : sequence of float
+        Where to evaluate the tails of the waits, which are exact for `fcfs` and `priority`.
+    quantiles : sequence of float
+        Levels of the waits.
+
+    Returns
+    -------
+    ClassesSolution
+        The wait and the response of each class, and their means over all.
+
+    Examples
+    --------
+    >>> from solvers import CustomerClass
+    >>> from solvers.distributions import Exponential
+    >>> alike = [CustomerClass(Exponential(rate=0.4), Exponential(1))] * 2
+    >>> [round(each.mean_wait, 3) for each in solve_classes(alike, "priority").classes]
+    [1.333, 6.667]
+    """
+    traffic, at, levels = Traffic(classes, servers, discipline), checked_times(times), checked_levels(quantiles)
+    _require_exact(traffic)
+    notices = Notices()
+    infinite = traffic.explain_infinite(notices)
+    with time_limit(MOST_SECONDS):
+        waits, error = (np.zeros(len(classes)), 0.0) if all(infinite) else _mean_waits(traffic)
+        tails, tail_error = _curves(traffic, at, levels, notices)
+    results = []
+    for index, wait in enumerate([*waits.tolist(), *[0.0] * (len(classes) - len(waits))]):
+        means = (None, None) if infinite[index] else (wait, wait + float(traffic.means[index]))
+        tail: list[Point] | None = None if len(at) else []
+        found: list[Quantile] | None = None if len(levels) else []
+        if tails:
+            tail = curve(at, tails.values[index])
+            found = notices.quantiles(f"classes.{index}.wait_quantiles", levels, tails.quantiles[index])
+        results.append(ClassResult(traffic.name(index), float(traffic.loads[index]), *means, tail, found))
+    overall = None if any(infinite) else float(traffic.rates @ waits / traffic.rates.sum())
+    # The loads are known only to rounding, and a wait may go as the square of what they leave.
+    rounding = ROUNDING * len(classes) * traffic.servers / (traffic.servers - traffic.reached[traffic.stable - 1])
+    method = METHODS[discipline] + " with Erlang C" * (traffic.servers > 1)
+    method += "; tails by Laplace inversion" * bool(tails and discipline == "priority")
+    return ClassesSolution(
+        offered_load=traffic.load,
+        accuracy=accuracy(method, max(error, tail_error) + rounding, notices),
+        warnings=notices,
+        mean_wait=overall,
+        mean_response=None if overall is None else overall + traffic.service.mean,
+        utilization=min(traffic.load / traffic.servers, 1.0),
+        classes=results,
+    )
+
+
+def _require_exact(traffic: Traffic) -> None:
+    for each in traffic.classes[: traffic.stable]:
+        require_poisson(each.interarrival, "classes")
+    if traffic.servers == 1 or traffic.discipline == "processor_sharing":
+        return
+    if traffic.discipline.startswith("shortest"):
+        raise NoExactMethod(f"{traffic.discipline} is solved exactly on one server only.", remedy=Remedy.SIMULATE)
+    laws, means = traffic.services[: traffic.stable], traffic.means[: traffic.stable]
+    if not all(law.is_exponential for law in laws) or np.ptp(means) > 4 * EPSILON * means[0]:
+        message = "On several servers an exact answer needs the same exponential service in every class."
+        raise NoExactMethod(message, remedy=Remedy.SIMULATE)
+
+
+def _mean_waits(traffic: Traffic) -> tuple[Array, float]:
+    """Of the stable classes, and their relative error."""
+    servers, load, discipline = traffic.servers, traffic.load, traffic.discipline
+    if discipline.startswith("shortest"):
+        found, error = refine(partial(by_size.mean_waits, traffic), by_size.LEVELS)
+        return floats(found.waits), error
+    reached = traffic.reached[: traffic.stable]
+    above, means = np.append(0.0, reached[:-1]), traffic.means[: traffic.stable]
+    # Erlang's formulas lose a few digits in their logarithms, of up to 700.
+    error = 0.0 if servers == 1 else 1e-12
+    if discipline == "processor_sharing":
+        return means * (load if servers == 1 else erlang_c(servers, load)) / (servers - load), error
+    if discipline == "preemptive" and servers > 1:
+        slopes = [_queue_slope(servers, *ends) for ends in zip(above.tolist(), reached.tolist(), strict=True)]
+        return means * floats(slopes), 1e-9
+    residual = traffic.rates * floats([law.moment(2) if law.tail_index > 2 else 0.0 for law in traffic.services]) / 2
+    if discipline == "preemptive":
+        return (np.cumsum(residual)[: traffic.stable] / (1 - reached) + means * above) / (1 - above), error
+    work = float(residual.sum()) if servers == 1 else erlang_c(servers, load) * means[0] / servers
+    if discipline == "fcfs":
+        return np.full(len(means), work / (1 - load / servers)), error
+    return work / ((1 - above / servers) * (1 - reached / servers)), error
+
+
+def _queue_slope(servers: int, low: float, high: float) -> float:
+    """A class and those above it are an M/M/c queue, so its wait is the growth of that queue's length with the load."""
+
+    def length(load: float) -> float:
+        return erlang_c(servers, load) * load / (servers - load) if load else 0.0
+
+    def derivative(load: float) -> float:
+        loss, spare = erlang_b(servers, load), servers - load
+        growth = servers / load - 1 + loss  # of log B
+        return length(load) * (
+            growth + 1 / load + 1 / spare + (1 - loss - load * loss * growth) / (spare + load * loss)
+        )
+
+    if length(low) <= 0.99 * length(high):
+        return (length(high) - length(low)) / (high - low) if length(high) else 0.0
+    places, weights = unit_rule(3)  # the difference would cancel
+    return float(weights @ [derivative(low + place * (high - low)) for place in places.tolist()])
+
+
+def _curves(traffic: Traffic, times: Array, levels: Array, notices: Notices) -> tuple[Tails | None, float]:
+    names = ["wait_tail"] * bool(len(times)) + ["wait_quantiles"] * bool(len(levels))
+    fields = [f"classes.{index}.{name}" for index in range(len(traffic.classes)) for name in names]
+    if traffic.discipline in ("fcfs", "priority"):
+        return if_possible(partial(_tails, traffic, times, levels), fields, notices) if fields else (None, 0.0)
+    for field in fields:
+        if int(field.split(".")[1]) < traffic.stable:
+            notices.unavailable(field, f"under {traffic.discipline} only the means are exact", Remedy.SIMULATE)
+        else:
+            notices.infinite(field, "the class has no steady state")
+    return None, 0.0
+
+
+def _tails(traffic: Traffic, times: Array, levels: Array) -> tuple[Tails, float]:
+    """Once all are busy, several exponential servers are one fast one."""
+    count, servers, load = len(traffic.classes), traffic.servers, traffic.load
+    waiting = load if servers == 1 else erlang_c(servers, load)
+    is_plain = traffic.discipline == "fcfs" or count == 1
+    if not waiting or (is_plain and servers > 1):
+        rate = (servers - load) / traffic.means[0]
+        values, found = waiting * np.exp(-rate * times), np.maximum(log(waiting / (1 - levels)), 0.0) / rate
+        return Tails((values,) * count, (found,) * count, 0.0), 1e-11
+    if is_plain:
+        wait = StationaryWait(Question(Exponential(rate=traffic.rates.sum()), traffic.service, times, levels), load)
+        values, found = np.minimum(wait.waits.tail, load), wait.waits.quantiles * traffic.service.mean
+        return Tails((values,) * count, (found,) * count, 0.0), wait.error
+    laws: list[Distribution] = traffic.services if servers == 1 else [Exponential(traffic.means[0] / servers)] * count
+    share = waiting / (load / servers)
+    own_levels = 1 - np.minimum((1 - levels) / share, 1.0)
+    compute = partial(priority_tails.priority_tails, traffic.rates, laws, times, own_levels)
+    tails, error = refine(compute, priority_tails.LEVELS, USUAL_TARGET / 2)
+    unit = max(law.mean for law in laws)
+    scaled = tuple(share * each for each in tails.values), tuple(unit * each for each in tails.quantiles)
+    return Tails(*scaled, 0.0), error if math.isfinite(error) else math.inf

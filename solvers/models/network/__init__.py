@@ -1,0 +1,1 @@
+"""Networks of stations, open and closed."""

@@ -1,0 +1,144 @@
+"""The stations and the ways between them, checked."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from scipy.sparse.csgraph import breadth_first_order
+
+from solvers.core.checks import SUM_TOLERANCE, real, whole
+from solvers.core.errors import InvalidInput, LimitExceeded, Unstable
+from solvers.distributions import Distribution
+from solvers.distributions.base import checked_law
+from solvers.numerics.arrays import EPSILON, Array, floats
+from solvers.numerics.markov import occupation_times
+
+NO_EXIT = 1e-12  # chances that come this close to 1 were meant to add up to it
+EXTREME = 1e30  # visits, against the entries or the first station's
+
+
+@dataclass(frozen=True)
+class Station:
+    """`servers` None is a pure delay. `next` maps names to chances, and the rest leave."""
+
+    name: str
+    service: Distribution
+    servers: int | None = 1
+    next: Mapping[str, float] = field(default_factory=dict)
+    interarrival: Distribution | None = None
+
+
+class Network:
+    def __init__(self, stations: Sequence[Station], population: int | None) -> None:
+        if not (isinstance(stations, list | tuple) and stations and all(isinstance(s, Station) for s in stations)):
+            raise InvalidInput("stations must be a list of at least one Station.")
+        self.stations, self.population = stations, None if population is None else whole("population", population, 1)
+        places = range(len(stations))
+        self.means = floats([checked_law(f"stations.{k}.service", stations[k].service).mean for k in places])
+        self.servers = floats(
+            [
+                math.inf if each.servers is None else whole(f"stations.{k}.servers", each.servers, 1)
+                for k, each in enumerate(stations)
+            ]
+        )
+        self.entering = floats(
+            [
+                1 / checked_law(f"stations.{k}.interarrival", each.interarrival).mean if each.interarrival else 0.0
+                for k, each in enumerate(stations)
+            ]
+        )
+        if self.population and self.entering.any():
+            raise self._refused(
+                int(self.entering.argmax()), "has interarrival, but with population no one enters. Give one."
+            )
+        if not self.population and not self.entering.any():
+            raise InvalidInput("Give interarrival at some of the stations, or population for a closed network.")
+        self.moves, self.exits = self._moves()
+        self.visits = self._visits()  # a unit of time if open; else for each to the first station
+        self.demands = self.visits * self.means
+        near = np.abs(self.demands - self.servers) <= (8 + len(stations)) * EPSILON * self.demands
+        self.pressures = np.where(near, 1.0, self.demands / self.servers)
+        if not self.population and (pressure := self.pressures.max()) >= 1:
+            index = int(self.pressures.argmax())
+            raise Unstable(
+                f"{self.called(index)} has a load of {self.demands[index]:.6g} on {stations[index].servers}, so its "
+                f"queue grows without bound. It takes at least {int(pressure * self.servers[index] + 1e-9) + 1} servers."
+            )
+
+    def called(self, index: int) -> str:
+        return f"Station {self.stations[index].name!r} (stations.{index})"
+
+    def _refused(self, index: int, cause: str) -> InvalidInput:
+        return InvalidInput(f"{self.called(index)} {cause}")
+
+    @property
+    def bottleneck(self) -> int | None:
+        """The first of the stations that fill first, if any can."""
+        top = self.pressures.max()
+        return int(np.argmax(self.pressures >= top * (1 - 1e-12))) if top else None
+
+    def _moves(self) -> tuple[Array, Array]:
+        places: dict[str, int] = {}
+        for index, station in enumerate(self.stations):
+            if places.setdefault(station.name, index) != index:
+                raise self._refused(index, f"has the name of stations.{places[station.name]}. Give each its own.")
+        moves = np.zeros((len(places), len(places)))
+        for index, station in enumerate(self.stations):
+            for name, chance in station.next.items():
+                if name not in places:
+                    known = ", ".join(map(repr, list(places)[:20]))
+                    raise self._refused(
+                        index, f"sends customers to {name!r}, which is no station. The names are: {known}."
+                    )
+                if not 0 <= real(f"stations.{index}.next", chance) <= 1:
+                    raise self._refused(index, f"sends customers to {name!r} with {chance:g}, which is no probability.")
+                moves[index, places[name]] = chance
+        totals = floats([math.fsum(row) for row in moves])
+        for index in np.flatnonzero(totals > 1 + SUM_TOLERANCE).tolist():
+            raise self._refused(
+                index, f"has probabilities in next that add up to {totals[index]:.9g}, which is above 1."
+            )
+        stays = totals >= 1 - (1.001 * SUM_TOLERANCE if self.population else NO_EXIT)
+        for index in np.flatnonzero(~stays).tolist() if self.population else ():
+            raise self._refused(
+                index,
+                f"has probabilities in next that add up to {totals[index]:.9g}. "
+                "With population no one leaves, so they must add up to 1.",
+            )
+        return moves / np.where(stays, totals, 1.0)[:, None], np.where(stays, 0.0, 1 - totals)
+
+    def _visits(self) -> Array:
+        first = np.eye(1, len(self.stations))[0]
+        sources, sinks = (first, first) if self.population else (self.entering, self.exits)
+        for index in _unreached(self.moves, sources):
+            start = "the first station" if self.population else "any arrivals"
+            raise self._refused(index, f"is not reached from {start}. Name it in some next, or remove it.")
+        if trapped := _unreached(self.moves.T, sinks):
+            index = trapped[0]
+            for _ in trapped:  # on into the loop itself
+                index = int(self.moves[index].argmax())
+            way = "back to the first station" if self.population else "out of the network"
+            raise self._refused(index, f"is in a loop with no exit: no way leads from it {way}. Check next.")
+        if not self.population:
+            visits = self.entering @ occupation_times(self.moves, self.exits)
+        elif len(first) > 1:
+            visits = np.append(
+                1.0, self.moves[0, 1:] @ occupation_times(self.moves[1:, 1:].copy(), self.moves[1:, 0].copy())
+            )
+        else:
+            visits = first
+        shares = visits / sources.sum()
+        for index in np.flatnonzero(~((shares > 1 / EXTREME) & (shares < EXTREME))).tolist():
+            raise LimitExceeded(
+                f"{self.called(index)} gets {shares[index]:.3g} visits a customer; the limits are 1e-30 and 1e30."
+            )
+        return floats(visits)
+
+
+def _unreached(moves: Array, sources: Array) -> list[int]:
+    graph = np.zeros((len(moves) + 1, len(moves) + 1), bool)
+    graph[:-1, :-1], graph[-1, :-1] = moves > 0, sources > 0
+    return sorted(
+        set(range(len(moves))) - set(breadth_first_order(graph, len(moves), return_predecessors=False).tolist())
+    )

@@ -1,0 +1,52 @@
+"""Several renewal streams as one."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from solvers.distributions import Distribution
+from solvers.numerics.arrays import Array, Integers
+
+
+def residual_times(law: Distribution, rng: np.random.Generator, count: int) -> Array:
+    """What is left of times that are under way at a random instant."""
+    return np.minimum(law.sample_by_length(rng, count), 1e200) * rng.random(count)
+
+
+class MergedArrivals:
+    """Each stream starts at a random phase, or regular ones would keep in step for ever."""
+
+    def __init__(self, laws: Sequence[Distribution], generators: Sequence[np.random.Generator]) -> None:
+        self._laws, self._generators = laws, generators
+        # A heavy tail's phase would be a gap of infinite mean, so such a stream starts with a gap of its own.
+        self._ahead = [
+            residual_times(law, rng, 1) if law.tail_index > 2 else law.sample(rng, 1)
+            for law, rng in zip(laws, generators, strict=True)
+        ]
+        self._shares = 1 / np.array([law.mean for law in laws])
+        self._shares /= self._shares.sum()
+
+    def take(self, count: int) -> tuple[Array, Integers]:
+        """The gaps before the next arrivals, and the stream of each."""
+        for index, share in enumerate(self._shares.tolist()):
+            self._extend(index, math.ceil(1.05 * share * count + 4 * math.sqrt(share * count)) + 2)
+        # The order is known up to the end of the stream that ends first.
+        while True:
+            first = min(range(len(self._ahead)), key=lambda index: self._ahead[index][-1])
+            known = [int(times.searchsorted(self._ahead[first][-1], "right")) for times in self._ahead]
+            if sum(known) >= count:
+                break
+            self._extend(first, 2 * len(self._ahead[first]))
+        times = np.concatenate([times[:size] for times, size in zip(self._ahead, known, strict=True)])
+        order = np.argsort(times, kind="stable")[:count]
+        times, streams = times[order], np.repeat(np.arange(len(known)), known)[order]
+        for index, taken in enumerate(np.bincount(streams, minlength=len(known)).tolist()):
+            self._extend(index, taken + 1)
+            self._ahead[index] = self._ahead[index][taken:] - times[-1]
+        return np.diff(times, prepend=0.0), streams
+
+    def _extend(self, index: int, size: int) -> None:
+        if (missing := size - len(times := self._ahead[index])) > 0:
+            more = self._laws[index].sample(self._generators[index], missing)
+            self._ahead[index] = np.append(times, times[-1] + np.cumsum(more))
