@@ -83,6 +83,19 @@ def cases(share: float = 1.0) -> Iterator[Case]:
     yield system("simulated wait", "waiting-time/simulate", poisson, _exponential(0.9), **curve, **run)
     run = {"simulation": {"customers": 12 * many, "replications": 12}}
     yield system("simulated servers", "multi-server/simulate", poisson, _exponential(0.9 * many), servers=many, **run)
+    kinds = [
+        {"interarrival": _exponential(120 * share), "service": _measured(1, 1_000, k)}
+        for k in range(round(100 * share))
+    ]
+    yield "classes by size", "classes", {"classes": kinds, "discipline": "shortest_remaining"}
+    kinds = [each | {"service": _pareto(1, 2.5 + k / 10)} for k, each in enumerate(kinds)]
+    yield "classes by priority", "classes", {"classes": kinds, "times": [3, 30]}
+    count = round(200 * share)
+    ring = [
+        {"name": str(k), "service": _exponential(1 + k), "servers": 1 + k, "next": {str((k + 1) % count): 1}}
+        for k in range(count)
+    ]
+    yield "network", "network", {"stations": ring, "population": samples}
     base = {"interarrival": poisson, "service": _pareto(0.9), "waiting_places": 1}
     target = {"metric": "loss_probability", "at_most": 0.002 / share**0.5 * 1.5}
     yield "size", "finite-buffer/size", {"base": base, "vary": "waiting_places", "target": target}

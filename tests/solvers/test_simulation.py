@@ -44,7 +44,7 @@ def test_95_percent_intervals_cover_92_to_98_percent_of_the_time(model):
     exact = dataclasses.asdict(model.solver(**case))
     for seed in range(800):
         for path, value, estimate in pairs(exact, run(model, case, Plan(40_000, 8, seed)).estimates):
-            if value:
+            if value and estimate.low != estimate.high:  # what the laws fix is not estimated
                 hits.setdefault(path, []).append(covers(estimate, value))
     coverage = {path: np.mean(found) for path, found in hits.items()}
     assert len(coverage) >= 5

@@ -10,7 +10,7 @@ and "own" includes those above. In this form nothing cancels near s = 0, where a
 
 import math
 from dataclasses import dataclass
-from itertools import pairwise
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -18,7 +18,7 @@ import numpy as np
 from solvers.distributions import Distribution
 from solvers.numerics.arrays import Array, floats, thinned
 from solvers.numerics.bisection import tail_quantiles
-from solvers.numerics.convergence import NEGLIGIBLE
+from solvers.numerics.convergence import NEGLIGIBLE, USUAL_TARGET, refine
 from solvers.numerics.jit import kernel
 from solvers.numerics.laplace import fourier_sum, transform
 from solvers.numerics.piecewise import Piecewise
@@ -39,10 +39,10 @@ LEVELS = (Level(12, 1e-8, 60, 16.0), Level(15, 1e-10, 200, 19.0), Level(16, 1e-1
 
 
 @dataclass(frozen=True)
-class Tails:
-    values: tuple[Array, ...]
-    quantiles: tuple[Array, ...]  # in mean services
-    residual: float
+class Tail:
+    values: Array
+    quantiles: Array
+    residual: float = 0.0
 
 
 class Work(NamedTuple):
@@ -52,6 +52,10 @@ class Work(NamedTuple):
     coefficients: Array
     idle: float
 
+    def until(self, time: float) -> "Work":
+        count = int(self.edges.searchsorted(time))
+        return Work(self.edges[: count + 1], self.coefficients[:count], self.idle)
+
 
 @kernel
 def _slack(work: Work, eta: complex) -> complex:
@@ -59,15 +63,18 @@ def _slack(work: Work, eta: complex) -> complex:
 
 
 @kernel
-def _decay(above: Work, own: Work, fastest: float, slowest: float) -> float:
-    """A rate that the tail falls at least at: the first pole, or the branch point of the busy period."""
-    eta = complex(-fastest)
-    while -eta.real > slowest:
-        nearer = 0.93 * eta
-        if _slack(own, nearer).real > 0 and (eta * _slack(above, eta)).real < (nearer * _slack(above, nearer)).real:
-            return float(-(nearer * _slack(above, nearer)).real)
-        eta = nearer
-    return 0.0
+def _decay(above: Work, own: Work, slowest: float, fastest: float) -> float:
+    """A rate that the tail falls at least at: short of the first pole, and of the branch point of the busy period."""
+    found, eta = 0.0, complex(-fastest)
+    while fastest > 1.05 * slowest:
+        nearer = 0.97 * eta
+        rate = -(nearer * _slack(above, nearer)).real
+        if _slack(own, nearer).real > 0 and -(eta * _slack(above, eta)).real > rate:
+            found, slowest = rate, -eta.real
+        else:
+            fastest = -eta.real
+        eta = complex(-math.sqrt(slowest) * math.sqrt(fastest))
+    return found
 
 
 @kernel
@@ -102,7 +109,7 @@ def _end(law: Distribution) -> float:
         return law.high
     ends = law.mean * np.exp(np.cumsum(np.geomspace(0.1, 12, 250)))
     ends = ends[ends < FURTHEST]
-    return float(ends[min(np.count_nonzero(law.excess(ends) > RAREST * law.mean), len(ends) - 1)])
+    return float(ends[min(int(np.count_nonzero(law.excess(ends) > RAREST * law.mean)), len(ends) - 1)])
 
 
 def _cumulative_work(rates: Array, laws: list[Distribution], end: float, level: Level) -> list[Work]:
@@ -123,47 +130,57 @@ def _cumulative_work(rates: Array, laws: list[Distribution], end: float, level: 
     return works
 
 
-def priority_tails(rates: Array, laws: list[Distribution], times: Array, levels: Array, level: Level) -> Tails:
-    # The wait up to a time does not depend on how much longer the longer services are.
-    end = FURTHEST if len(levels) else max(8 * float(times.max()), min(law.mean for law in laws))
-    works, unit = _cumulative_work(rates, laws, end, level), max(law.mean for law in laws)
-    whole, end = works[-1], float(works[-1].edges[-1])
-    load = math.fsum(rate * law.mean for rate, law in zip(rates.tolist(), laws, strict=True))
-    # Shifting the line by the tail's rate keeps a far tail's digits. What was cut off must stay negligible under it.
-    cut = sum(rate * float(law.excess(end)) for rate, law in zip(rates.tolist(), laws, strict=True))
-    fastest = 0.6 * math.log(load / max(cut, 1e-60 * load)) / end
-    values, quantiles, residual = [], [], 0.0
-    for above, own in pairwise(works):
-        decay = _decay(
-            above, own, fastest, max(fastest * 1e-12, 0.1 / max(end, times.max(initial=0.0)) * (cut > 1e-20))
-        )
+class _Wait:
+    def __init__(self, above: Work, own: Work, whole: Work, level: Level) -> None:
+        self._works, self._level = (above, own, whole), level
+        self._first = float(whole.coefficients[0] @ (-1.0) ** np.arange(level.order))  # the load, to its own digits
 
-        def point(time: float, above: Work = above, own: Work = own, decay: float = decay) -> tuple[float, float]:
-            if time <= 1e-15 * min(law.mean for law in laws):
-                return load, 0.0
-            if not (scale := math.exp(level.damping / 2 - decay * time)) > 1e-250:
-                return 0.0, 0.0
+    def point(self, time: float) -> tuple[float, float]:
+        """The tail and its error."""
+        whole, damping = self._works[2], self._level.damping
+        if time <= 1e-15 * whole.edges[1]:
+            return self._first, 0.0
+        # The wait up to a time does not depend on how much longer the longer services are. Without them, the line can
+        # be shifted by the tail's rate, which keeps a far tail's digits; but the cut must stay negligible under it.
+        whole = whole.until(1.5 * time)
+        end, cut = float(whole.edges[-1]), max(abs(float(whole.coefficients[-1].sum())) / self._first, 1e-40)
+        above, own = (work.until(end) for work in self._works[:2])
+        decay = _decay(above, own, 0.3 / time, -0.6 * math.log(cut) / end)
+        if not (scale := math.exp(damping / 2 - decay * time)) > 1e-250:
+            return 0.0, 0.0
 
-            def line(count: int) -> Array:
-                _along_a_line(
-                    above, own, whole, level.damping / (2 * time) - decay, math.pi / time, found := np.empty(count)
-                )
-                return found * (scale / time)
+        def line(count: int) -> Array:
+            _along_a_line(above, own, whole, damping / (2 * time) - decay, math.pi / time, found := np.empty(count))
+            return found * (scale / time)
 
-            return fourier_sum(line, max(30 * level.tolerance, 1e-8), 1e-8 * NEGLIGIBLE)
+        return fourier_sum(line, max(100 * self._level.tolerance, 1e-7), 1e-8 * NEGLIGIBLE)
 
-        def tail(at: Array) -> Array:
-            return floats([min(max(point(time)[0], 0.0), load) for time in at.tolist()])
+    def tail(self, times: Array) -> Array:
+        return np.clip([self.point(time)[0] for time in times.tolist()], 0.0, self._first)
 
-        found = floats([point(time) for time in times.tolist()]).reshape(-1, 2)
-        values.append(np.clip(found[:, 0], 0.0, load))
-        quantiles.append(tail_quantiles(tail, levels, unit / own.idle) / unit)
-        counted = ~(found.sum(axis=1) < NEGLIGIBLE)
-        residual = max(
-            residual, float(np.nan_to_num(found[counted, 1] / np.abs(found[counted, 0]), nan=np.inf).max(initial=0.0))
-        )
-        for time in (quantiles[-1] * unit).tolist():
-            if 0 < time < math.inf:  # the tail's error, over its slope
-                (value, error), later = point(time), point(1.001 * time)[0]
-                residual = max(residual, 1e-3 * error / (value - later) if value > later else math.inf)
-    return Tails(tuple(values), tuple(quantiles), residual)
+    def quantile_error(self, time: float) -> float:
+        """The tail's error, over its slope."""
+        (value, error), later = self.point(time), self.point(1.001 * time)[0]
+        return 1e-3 * error / (value - later) if value > later else math.inf
+
+
+class PriorityTails:
+    def __init__(self, rates: Array, laws: list[Distribution], times: Array, levels: Array) -> None:
+        self._times, self._levels, self._unit = times, levels, max(law.mean for law in laws)
+        end = FURTHEST if len(levels) else max(2 * float(times.max()), self._unit)
+        self._works = cache(partial(_cumulative_work, rates, laws, end))
+
+    def of_class(self, index: int) -> tuple[Tail, float]:
+        """And its relative error."""
+        tail, error = refine(partial(self._at, index), LEVELS, USUAL_TARGET / 2)
+        return Tail(tail.values, tail.quantiles * self._unit), error
+
+    def _at(self, index: int, level: Level) -> Tail:
+        works = self._works(level)
+        wait = _Wait(works[index], works[index + 1], works[-1], level)
+        points = [wait.point(time) for time in self._times.tolist()]
+        errors = [error / max(value, 1e-300) for value, error in points if not value + error < NEGLIGIBLE]
+        found = tail_quantiles(wait.tail, self._levels, self._unit / works[index + 1].idle)
+        errors += [wait.quantile_error(time) for time in found.tolist() if 0 < time < math.inf]
+        worst = float(np.nan_to_num(errors, nan=np.inf).max(initial=0.0))
+        return Tail(np.maximum([value for value, _ in points], 0.0), found / self._unit, worst)

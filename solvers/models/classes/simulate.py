@@ -83,7 +83,7 @@ class ClassesSimulator(StreamSimulator):
             works = _dealt(np.concatenate(drawn), np.cumsum(counts) - counts, kinds)
             for index, most in enumerate((min(sizes[0] + block, servers) + 1, sizes[1] + block + 1)):
                 if most > len(heaps[index]):
-                    heaps[index] = np.append(heaps[index], np.empty((most, 5)), axis=0)
+                    heaps[index] = np.append(heaps[index], np.empty((most + 1_000, 5)), axis=0)
             waits, left = np.empty(sizes[0] + sizes[1] + block), np.empty(sizes[0] + sizes[1] + block, np.int64)
             if self._code == disciplines.SHARING:
                 gone = disciplines.share(gaps, kinds, works, servers, self.tie, heaps[1], sizes, waits, left)

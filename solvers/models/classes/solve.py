@@ -1,9 +1,8 @@
 """Classes of customers at shared servers, under six disciplines."""
 
-import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -12,15 +11,15 @@ from solvers.core.errors import NoExactMethod, Remedy
 from solvers.core.results import Notices, Point, Quantile, Solution, curve
 from solvers.distributions import Distribution, Exponential
 from solvers.distributions.traffic import require_poisson
-from solvers.models.classes import by_size, priority_tails
-from solvers.models.classes.priority_tails import Tails
+from solvers.models.classes import by_size
+from solvers.models.classes.priority_tails import PriorityTails, Tail
 from solvers.models.classes.traffic import CustomerClass, Discipline, Traffic
 from solvers.models.multi_server.erlang import erlang_b, erlang_c
 from solvers.models.waiting_time.law import Question
 from solvers.models.waiting_time.methods import StationaryWait
 from solvers.numerics.arrays import EPSILON, Array, floats, log
 from solvers.numerics.budget import MOST_SECONDS, time_limit
-from solvers.numerics.convergence import ROUNDING, USUAL_TARGET, accuracy, if_possible, refine
+from solvers.numerics.convergence import ROUNDING, accuracy, if_possible, refine
 from solvers.numerics.quadrature import unit_rule
 
 METHODS = {
@@ -100,18 +99,18 @@ def solve_classes(
         tails, tail_error = _curves(traffic, at, levels, notices)
     results = []
     for index, wait in enumerate([*waits.tolist(), *[0.0] * (len(classes) - len(waits))]):
-        means = (None, None) if infinite[index] else (wait, wait + float(traffic.means[index]))
+        mean, response = (None, None) if infinite[index] else (wait, wait + float(traffic.means[index]))
         tail: list[Point] | None = None if len(at) else []
         found: list[Quantile] | None = None if len(levels) else []
-        if tails:
-            tail = curve(at, tails.values[index])
-            found = notices.quantiles(f"classes.{index}.wait_quantiles", levels, tails.quantiles[index])
-        results.append(ClassResult(traffic.name(index), float(traffic.loads[index]), *means, tail, found))
+        if own := tails[index]:
+            tail = curve(at, own.values)
+            found = notices.quantiles(f"classes.{index}.wait_quantiles", levels, own.quantiles)
+        results.append(ClassResult(traffic.name(index), float(traffic.loads[index]), mean, response, tail, found))
     overall = None if any(infinite) else float(traffic.rates @ waits / traffic.rates.sum())
     # The loads are known only to rounding, and a wait may go as the square of what they leave.
     rounding = ROUNDING * len(classes) * traffic.servers / (traffic.servers - traffic.reached[traffic.stable - 1])
     method = METHODS[discipline] + " with Erlang C" * (traffic.servers > 1)
-    method += "; tails by Laplace inversion" * bool(tails and discipline == "priority")
+    method += "; tails by Laplace inversion" * (any(tails) and discipline == "priority" and len(classes) > 1)
     return ClassesSolution(
         offered_load=traffic.load,
         accuracy=accuracy(method, max(error, tail_error) + rounding, notices),
@@ -179,37 +178,44 @@ def _queue_slope(servers: int, low: float, high: float) -> float:
     return float(weights @ [derivative(low + place * (high - low)) for place in places.tolist()])
 
 
-def _curves(traffic: Traffic, times: Array, levels: Array, notices: Notices) -> tuple[Tails | None, float]:
+def _curves(traffic: Traffic, times: Array, levels: Array, notices: Notices) -> tuple[list[Tail | None], float]:
+    """Of each class. One that has no answer does not cost the others theirs."""
     names = ["wait_tail"] * bool(len(times)) + ["wait_quantiles"] * bool(len(levels))
-    fields = [f"classes.{index}.{name}" for index in range(len(traffic.classes)) for name in names]
-    if traffic.discipline in ("fcfs", "priority"):
-        return if_possible(partial(_tails, traffic, times, levels), fields, notices) if fields else (None, 0.0)
-    for field in fields:
-        if int(field.split(".")[1]) < traffic.stable:
-            notices.unavailable(field, f"under {traffic.discipline} only the means are exact", Remedy.SIMULATE)
-        else:
-            notices.infinite(field, "the class has no steady state")
-    return None, 0.0
+    compute = _tails(traffic, times, levels) if names and traffic.discipline in ("fcfs", "priority") else None
+    found: list[tuple[Tail | None, float]] = []
+    for index in range(len(traffic.classes)):
+        fields = [f"classes.{index}.{name}" for name in names]
+        found.append(if_possible(partial(compute, index), fields, notices) if compute else (None, 0.0))
+        for field in () if compute else fields:
+            if index < traffic.stable:
+                notices.unavailable(field, f"under {traffic.discipline} only the means are exact", Remedy.SIMULATE)
+            else:
+                notices.infinite(field, "the class has no steady state")
+    return [tail for tail, _ in found], max(error for _, error in found)
 
 
-def _tails(traffic: Traffic, times: Array, levels: Array) -> tuple[Tails, float]:
+def _tails(traffic: Traffic, times: Array, levels: Array) -> Callable[[int], tuple[Tail, float]]:
     """Once all are busy, several exponential servers are one fast one."""
     count, servers, load = len(traffic.classes), traffic.servers, traffic.load
     waiting = load if servers == 1 else erlang_c(servers, load)
     is_plain = traffic.discipline == "fcfs" or count == 1
-    if not waiting or (is_plain and servers > 1):
-        rate = (servers - load) / traffic.means[0]
-        values, found = waiting * np.exp(-rate * times), np.maximum(log(waiting / (1 - levels)), 0.0) / rate
-        return Tails((values,) * count, (found,) * count, 0.0), 1e-11
-    if is_plain:
+
+    @cache
+    def for_all() -> tuple[Tail, float]:
+        if servers > 1:
+            rate = (servers - load) / traffic.means[0]
+            return Tail(waiting * np.exp(-rate * times), np.maximum(log(waiting / (1 - levels)), 0.0) / rate), 1e-11
         wait = StationaryWait(Question(Exponential(rate=traffic.rates.sum()), traffic.service, times, levels), load)
-        values, found = np.minimum(wait.waits.tail, load), wait.waits.quantiles * traffic.service.mean
-        return Tails((values,) * count, (found,) * count, 0.0), wait.error
+        return Tail(np.minimum(wait.waits.tail, load), wait.waits.quantiles * traffic.service.mean), wait.error
+
+    if is_plain or waiting < 1e-280:
+        return lambda index: for_all()
     laws: list[Distribution] = traffic.services if servers == 1 else [Exponential(traffic.means[0] / servers)] * count
     share = waiting / (load / servers)
-    own_levels = 1 - np.minimum((1 - levels) / share, 1.0)
-    compute = partial(priority_tails.priority_tails, traffic.rates, laws, times, own_levels)
-    tails, error = refine(compute, priority_tails.LEVELS, USUAL_TARGET / 2)
-    unit = max(law.mean for law in laws)
-    scaled = tuple(share * each for each in tails.values), tuple(unit * each for each in tails.quantiles)
-    return Tails(*scaled, 0.0), error if math.isfinite(error) else math.inf
+    tails = PriorityTails(traffic.rates, laws, times, 1 - np.minimum((1 - levels) / share, 1.0))
+
+    def of_class(index: int) -> tuple[Tail, float]:
+        tail, error = tails.of_class(index)
+        return Tail(np.where(times > 0, np.minimum(share * tail.values, waiting), waiting), tail.quantiles), error
+
+    return of_class

@@ -63,7 +63,7 @@ class Network:
             index = int(self.pressures.argmax())
             raise Unstable(
                 f"{self.called(index)} has a load of {self.demands[index]:.6g} on {stations[index].servers}, so its "
-                f"queue grows without bound. It takes at least {int(pressure * self.servers[index] + 1e-9) + 1} servers."
+                f"queue grows without bound. It needs {int(pressure * self.servers[index] + 1e-9) + 1} servers."
             )
 
     def called(self, index: int) -> str:

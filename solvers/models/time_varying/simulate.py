@@ -11,7 +11,7 @@ from solvers.models.time_varying import shifts
 from solvers.models.time_varying.day import checked_day, checked_servers, runs
 from solvers.numerics.arrays import Array
 from solvers.simulation.base import BLOCK, Streams, Tallies
-from solvers.simulation.blind_spots import BlindSpot
+from solvers.simulation.blind_spots import BlindSpot, unseen
 from solvers.simulation.estimates import NEVER, Estimate, Estimates, Estimator
 from solvers.simulation.kernels import heap_cost
 from solvers.simulation.memory import queue_memory
@@ -88,11 +88,12 @@ class TimeVaryingSimulator(StreamSimulator):
         return advance
 
     def blind_spot(self, customers: float) -> BlindSpot:
-        servers = int(self._staff[0])
+        servers, relative = int(self._staff[0]), unseen(self.service, customers).relative
         if self._day.periodic and servers and (self._staff == servers).all():  # a long service never goes off duty
             patience = self._day.patience.mean if self._day.patience else math.inf
-            return self.queue_blind_spot(customers, servers, servers - self.load, math.inf, patience)
-        return super().blind_spot(customers)
+            spot = self.queue_blind_spot(customers, servers, servers - self.load, math.inf, patience)
+            return BlindSpot(relative, spot.share, spot.wait)
+        return BlindSpot(relative)
 
     def estimates(self, tallies: Tallies, estimator: Estimator) -> Estimates:
         day, notices = self._day, Notices()
