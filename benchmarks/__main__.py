@@ -4,7 +4,17 @@ import importlib
 import os
 import sys
 
-SUITES = ("peers", "latency", "simulation", "http_service", "files", "day", "classes_and_networks", "limits")
+SUITES = (
+    "peers",
+    "latency",
+    "simulation",
+    "http_service",
+    "cold_start",
+    "files",
+    "day",
+    "classes_and_networks",
+    "limits",
+)
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in the service

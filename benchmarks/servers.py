@@ -66,11 +66,15 @@ class Api:
         return count / elapsed
 
 
-@contextmanager
-def serving(command: list[str], **settings: str) -> Iterator[Api]:
+def free_port() -> int:
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
+        return int(probe.getsockname()[1])
+
+
+@contextmanager
+def serving(command: list[str], **settings: str) -> Iterator[Api]:
+    port = free_port()
     with running([*command, "--port", str(port)], **settings) as process:
         api = Api(port, process.pid)
         for _ in range(2_000):

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from pydantic import ValidationError
 
 from service.cache.version import RELEASE
+from service.compute.compiler import COMPILER, is_new_install
 from service.settings import Settings
 
 
@@ -52,6 +53,8 @@ def main() -> None:
     # Requests run side by side, so BLAS threads would only fight them. NumPy reads this as it loads,
     # which is why the imports below come late.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if options.command == "serve" and options.workers == 1 and is_new_install():
+        COMPILER.start()
     if options.command == "openapi":
         from service.app import create_app
 

@@ -44,7 +44,7 @@ class Engine:
         self.settings = settings
         # The event loop waits this long for the GIL each time a solver thread holds it.
         sys.setswitchinterval(0.001)
-        self.warm = asyncio.wrap_future(warm_up())
+        self.warm = asyncio.wrap_future(warm_up().done)
 
     @staticmethod
     async def key(route: str, body: BaseModel, size: int) -> str:

@@ -8,7 +8,7 @@ export const resolve = (node) => (node.$ref ? schema.components.schemas[node.$re
 
 const json = (message) => message.content["application/json"];
 
-/** A route's request schema and example, or undefined if the service has no such route. */
+/** A JSON route's request schema and example, or undefined if the service has no such route. */
 export function route(path) {
   const operation = schema.paths[path]?.post;
   if (!operation) return undefined;
@@ -27,22 +27,29 @@ export const models = Object.keys(schema.paths)
   .map(route);
 
 /** Resolves to the answer, and rejects with the problem. */
-export async function call(path, body, method = body === undefined ? "GET" : "POST") {
+export async function call(path, body, { method = body === undefined ? "GET" : "POST", signal, csv } = {}) {
   const key = $("#key").value.trim();
   let response, answer;
   try {
     response = await fetch(path.slice(1), {
       method,
-      headers: key ? { Authorization: `Bearer ${key}` } : {},
+      signal,
+      headers: { ...(key && { Authorization: `Bearer ${key}` }), ...(csv && { Accept: "text/csv" }) },
       body: body instanceof Blob ? body : JSON.stringify(body),
     });
-    answer = await response.json();
+    answer = await (csv && response.ok ? response.blob() : response.json());
   } catch {
     throw { code: "unreachable", detail: "The service did not answer. Check that it is running." };
   }
   if (response.status === 401) $("#key-field").hidden = false;
   if (!response.ok) throw answer;
   return answer;
+}
+
+/** Without what is empty, and with a list as a repeated field. */
+export function query(fields) {
+  const pairs = Object.entries(fields).flatMap(([name, value]) => [value].flat().map((each) => [name, each]));
+  return new URLSearchParams(pairs.filter(([, value]) => value !== undefined && value !== ""));
 }
 
 export function asCurl(path, body) {

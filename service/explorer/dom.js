@@ -32,6 +32,29 @@ export function fill(select, choices, wanted = select.value) {
   if (choices.some(([value]) => value === wanted)) select.value = wanted;
 }
 
+export function tile(label, value, range, properties = {}) {
+  const lines = [
+    element("dt", {}, label),
+    element("dd", {}, value),
+    range && element("dd", { className: "interval" }, range),
+  ];
+  return element("div", properties, ...lines);
+}
+
+/** In a box that scrolls, by keyboard too. `marked` is the index of a row to stand out. */
+export function table(title, headings, rows, marked) {
+  const row = (cells, tag, index) =>
+    element("tr", { className: index === marked ? "marked" : "" }, ...cells.map((cell) => element(tag, {}, cell)));
+  const grid = element("table", {}, row(headings, "th", -2), ...rows.map((cells, index) => row(cells, "td", index)));
+  return element("div", { className: "scroll", tabIndex: 0, role: "region", ariaLabel: title }, grid);
+}
+
+/** What has no value is simply absent from the page, so the notice of that would be noise. */
+export function showWarnings(list, warnings) {
+  const texts = new Set(warnings.filter((each) => each.code !== "not_available").map((each) => each.message));
+  list.replaceChildren(...[...texts].map((text) => element("li", {}, text)));
+}
+
 export function clearProblem(...roots) {
   for (const root of roots) {
     root.querySelectorAll(".fault").forEach((node) => node.remove());
@@ -51,6 +74,7 @@ export function showProblem(problem, card, form = card) {
       .sort((a, b) => b.dataset.path.length - a.dataset.path.length);
     if (!owner) continue;
     owner.append(element("span", { className: "fault", role: "alert" }, message));
+    owner.closest("details")?.setAttribute("open", "");
     if (owner.matches(".field")) $("input, select, textarea", owner).setAttribute("aria-invalid", "true");
     placed += 1;
   }

@@ -1,20 +1,31 @@
-// The dialog that turns a CSV file into a distribution.
+// The dialog that turns a column of a file into a distribution.
 
-import { call, schema } from "./api.js";
-import { $, clearProblem, element, rounded, showProblem } from "./dom.js";
-import { objectForm } from "./forms.js";
-import { showWarnings } from "./results.js";
+import { call, query, schema } from "./api.js";
+import { isClock, isDate, likelyDurations, likelyInstants, showColumns } from "./columns.js";
+import { $, clearProblem, element, rounded, showProblem, showWarnings } from "./dom.js";
+import { objectForm, stretched, unit } from "./forms.js";
+import { UNITS } from "./quantities.js";
 
 const dialog = $("#fit");
 const form = $("form", dialog);
+const OPTIONS = ["timestamps", "unit", "max_gap", "decimal", "date_order"];
 const parameters = schema.paths["/v1/fit/csv"].post.parameters;
-const properties = Object.fromEntries(parameters.map((each) => [each.name, each.schema]));
+const properties = Object.fromEntries(
+  OPTIONS.map((name) => [name, parameters.find((each) => each.name === name).schema]),
+);
 const options = objectForm({ properties }, "", undefined, $("#fit-options"));
-let use;
+let use, columns;
 
 function clear() {
   clearProblem(form);
-  for (const selector of [".outcome", ".warnings", "table"]) $(selector, form).replaceChildren();
+  for (const selector of [".outcome", ".warnings", "#candidates"]) $(selector, form).replaceChildren();
+}
+
+function guess() {
+  const { timestamps } = options.read();
+  const likely = columns && (timestamps ? likelyInstants : likelyDurations)(columns);
+  form.elements.column.value = likely?.number ?? "";
+  form.elements.date_column.value = (timestamps && likely && isClock(likely) && columns.find(isDate)?.number) || "";
 }
 
 export function fitButton(path, control) {
@@ -25,10 +36,11 @@ export function fitButton(path, control) {
       dialog.close();
     };
     clear();
-    options.write({ timestamps: path === "interarrival" });
+    options.write({ timestamps: path.endsWith("interarrival") });
+    guess();
     dialog.showModal();
   };
-  return element("button", { type: "button", className: "quiet", onclick }, "Fit from CSV");
+  return element("button", { type: "button", className: "quiet", onclick }, "Fit from a file");
 }
 
 function row({ distribution, aic, ks_distance }, bestAic) {
@@ -59,16 +71,33 @@ form.addEventListener("submit", async (event) => {
   event.preventDefault();
   clear();
   const [file] = form.elements.file.files;
+  const picked = Object.fromEntries(
+    ["column", "date_column", "where"].map((name) => [name, form.elements[name].value]),
+  );
   try {
     if (!file) throw { detail: "Choose a file first." };
-    const fit = await call(`/v1/fit/csv?${new URLSearchParams(options.read())}`, file);
+    const fit = await call(`/v1/fit/csv?${query({ ...options.read(), ...picked })}`, file);
+    // Seconds become the form's unit.
+    const inUnit = (each) => ({
+      ...each,
+      distribution: stretched(each.distribution, fit.unit ? 1 / UNITS[unit()] : 1),
+    });
     $(".outcome", form).textContent =
-      `${fit.count} values, with mean ${rounded(fit.mean)} and CV ${rounded(fit.cv, 3)}.`;
+      `${fit.count} values, with mean ${rounded(fit.mean)}${fit.unit ? " s" : ""} and CV ${rounded(fit.cv, 3)}.`;
     showWarnings($(".warnings", form), fit.warnings);
     const heading = element("tr", {}, ...["Law", "Parameters", "AIC", "KS", ""].map((name) => element("th", {}, name)));
-    const rows = [...fit.candidates, { distribution: fit.empirical }].map((each) => row(each, fit.candidates[0].aic));
-    $("table", form).replaceChildren(heading, ...rows);
+    const rows = [...fit.candidates, { distribution: fit.empirical }].map((each) =>
+      row(inUnit(each), fit.candidates[0].aic),
+    );
+    $("#candidates").replaceChildren(heading, ...rows);
   } catch (problem) {
     showProblem(problem, form);
   }
+});
+
+form.elements.file.addEventListener("change", async ({ target }) => {
+  clear();
+  if (!target.files[0]) return;
+  columns = await showColumns(target.files[0], form, $("#fit-rows")).catch((problem) => showProblem(problem, form));
+  guess();
 });

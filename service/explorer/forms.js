@@ -1,29 +1,38 @@
 // Forms built from JSON Schema. Each builder returns {node, read, write}.
 
 import { resolve } from "./api.js";
-import { element, fill, plain, words } from "./dom.js";
+import { $, element, fill, plain, words } from "./dom.js";
+import { kindOf, number, numbers, suffix } from "./quantities.js";
 
-// What is not a number goes to the service as typed, so that its message appears beside the field.
-export const number = (text) => (text.trim() && Number.isFinite(Number(text)) ? Number(text) : text);
-export const numbers = (text) =>
-  text
-    .split(/[\s,;]+/)
-    .filter(Boolean)
-    .map(number);
-
+const OWN_FORMS = ["type", "simulation", "fallback"];
 const join = (path, name) => (path ? `${path}.${name}` : name);
+export const unit = () => $("#unit").value;
+
+export function showUnits(root) {
+  for (const node of root.querySelectorAll("[data-kind]")) node.textContent = suffix(node.dataset.kind, unit());
+}
 
 /** `extras(path, control)` may return a button for a distribution's heading. */
 export function objectForm(schema, path, extras, node = element("div", { className: "row" })) {
   const controls = Object.entries(schema.properties)
-    .filter(([name]) => name !== "type" && name !== "simulation") // those settings have a form of their own
+    .filter(([name]) => !OWN_FORMS.includes(name))
     .map(([name, field]) => [name, control(field, join(path, name), words(name), extras)]);
+  const { mean, rate } = Object.fromEntries(controls);
+  // They say the same thing, so the one that is typed replaces the other.
+  for (const [typed, other] of mean && rate
+    ? [
+        [mean, rate],
+        [rate, mean],
+      ]
+    : []) {
+    typed.node.addEventListener("input", () => other.write());
+  }
   node.replaceChildren(...controls.map(([, each]) => each.node));
   return {
     node,
     read: () =>
       Object.fromEntries(controls.map(([name, each]) => [name, each.read()]).filter(([, v]) => v !== undefined)),
-    write: (value) => controls.forEach(([name, each]) => each.write(value[name])),
+    write: (value) => controls.forEach(([name, each]) => each.write(value?.[name])),
   };
 }
 
@@ -31,28 +40,61 @@ function control(field, path, title, extras) {
   const optional = field.anyOf?.some((choice) => choice.type === "null");
   const schema = optional ? { ...field, ...field.anyOf[0] } : field;
   if (schema.oneOf) return choiceControl(schema, path, title, optional, extras);
-  if (schema.items?.oneOf) return partsControl(schema.items, path);
+  if (schema.items?.oneOf || schema.items?.$ref) return listControl(schema.items, path, extras);
 
+  const kind = kindOf(path);
   let input = element("input", { placeholder: schema.default ?? "", autocomplete: "off" });
-  let read = () => (input.value.trim() ? (schema.type === "string" ? input.value : number(input.value)) : undefined);
+  let parse = (text) => (schema.type === "string" ? text : number(text, kind, unit()));
   let write = (value) => (input.value = value ?? "");
+  let read = () => (input.value.trim() ? parse(input.value) : undefined);
   if (schema.type === "boolean") {
     input = element("input", { type: "checkbox" });
     [read, write] = [() => input.checked || undefined, (value) => (input.checked = Boolean(value))];
   } else if (schema.enum) {
     input = element("select");
-    fill(input, [...(optional ? [["", "automatic"]] : []), ...schema.enum.map((value) => [value, value])]);
-    [read, write] = [() => input.value || undefined, (value) => (input.value = value ?? schema.default ?? "")];
+    fill(input, [
+      ...(optional ? [["", "automatic"]] : []),
+      ...schema.enum.map((value) => [value, value.replaceAll("_", " ")]),
+    ]);
+    write = (value) => (input.value = value ?? schema.default ?? "");
   } else if (schema.type === "array") {
     input = element("textarea", { rows: 1, placeholder: "numbers, with commas between" });
-    read = () => (input.value.trim() ? numbers(input.value) : undefined);
-    write = (value = []) => Object.assign(input, { value: value.join(", "), rows: value.length > 12 ? 3 : 1 });
+    parse = (text) => numbers(text, kind, unit());
+    write = (value) =>
+      Object.assign(input, { value: [value ?? []].flat().join(", "), rows: value?.length > 12 ? 3 : 1 });
+  } else if (schema.type === "object") {
+    input = element("textarea", { rows: 2, placeholder: "a line each, as db: 60%" });
+    const entry = (text) => text.match(/^(.*):([^:]*)$/)?.slice(1) ?? [text, "1"];
+    const lines = (text) => text.split("\n").filter((each) => each.trim());
+    parse = (text) =>
+      Object.fromEntries(
+        lines(text)
+          .map(entry)
+          .map(([name, chance]) => [name.trim(), number(chance)]),
+      );
+    write = (value) =>
+      (input.value = Object.entries(value ?? {})
+        .map((pair) => pair.join(": "))
+        .join("\n"));
+  } else if (optional && schema.default != null) {
+    // Here null is not the same as leaving it out.
+    input.placeholder = `${schema.default}, or unlimited`;
+    parse = (text) => (/^\s*(unl|inf|∞|null)/i.test(text) ? null : number(text));
+    write = (value) => (input.value = value === null ? "unlimited" : (value ?? ""));
   }
   const hint = plain(schema.description);
-  const className = schema.type === "array" ? "field wide" : "field";
+  const className = ["array", "object"].includes(schema.type) ? "field wide" : "field";
+  const own = kind && element("span", { className: "unit" }, suffix(kind, unit()));
+  if (own) own.dataset.kind = kind;
   input.name = path;
   return {
-    node: element("label", { className, path, title: hint }, title, input, element("small", {}, hint)),
+    node: element(
+      "label",
+      { className, path, title: hint },
+      element("span", {}, title, " ", own),
+      input,
+      element("small", {}, hint),
+    ),
     read,
     write,
   };
@@ -67,7 +109,7 @@ function choiceControl(schema, path, title, optional, extras) {
   const self = {
     read: () => (select.value ? { type: select.value, ...form.read() } : undefined),
     write(value) {
-      select.value = value?.type ?? select.options[0].value;
+      select.value = Object.hasOwn(variants, value?.type) ? value.type : select.options[0].value;
       select.title = plain(variants[select.value]?.description);
       form = objectForm(variants[select.value] ?? { properties: {} }, path, extras, body);
       form.write(value ?? startingValues(variants[select.value], 1));
@@ -102,28 +144,78 @@ function startingValues(variant, mean) {
   return Object.fromEntries(fields.map(([name, field]) => [name, field.examples?.[0] ?? usual[name]]));
 }
 
-function partsControl(item, path) {
+function itemControl(item, path, index, extras, remove) {
+  if (item.oneOf) return choiceControl(item, join(path, index), `Component ${index + 1}`, false, remove);
+  const form = objectForm(resolve(item), join(path, index), extras);
+  const heading = element(
+    "div",
+    { className: "heading" },
+    `${path === "classes" ? "Class" : "Station"} ${index}`,
+    remove(),
+  );
+  return { ...form, node: element("div", { className: "choice", path: join(path, index) }, heading, form.node) };
+}
+
+/** The components of a mixture, the classes, or the stations. */
+function listControl(item, path, extras) {
   const node = element("div", { className: "parts", path });
+  const noun = item.oneOf ? "component" : path === "classes" ? "class" : "station";
   let parts = [];
   const read = () => parts.map((part) => part.read());
-  const button = (text, edit) => {
+  const button = (text, edit, focused) => {
     const onclick = () => {
       write(edit(read()));
+      focused().focus(); // the button that was pressed has been drawn anew
       node.dispatchEvent(new Event("input", { bubbles: true }));
     };
     return element("button", { type: "button", className: "quiet", onclick }, text);
   };
-  function write(values = []) {
-    parts = values.map((value, index) => {
-      const remove = () => button("Remove", (all) => all.toSpliced(index, 1));
-      const part = choiceControl(item, join(path, index), `Component ${index + 1}`, false, remove);
+  function write(values) {
+    parts = (Array.isArray(values) ? values : []).map((value, index) => {
+      const remove = () =>
+        button(
+          "Remove",
+          (all) => all.toSpliced(index, 1),
+          () => node.lastChild,
+        );
+      const part = itemControl(item, path, index, extras, remove);
       part.write(value);
       return part;
     });
+    const another = (all) => [
+      ...all,
+      item.oneOf ? undefined : { name: `${noun} ${all.length}`, service: all.at(-1)?.service },
+    ];
     node.replaceChildren(
       ...parts.map((part) => part.node),
-      button("Add a component", (all) => [...all, undefined]),
+      button(`Add a ${noun}`, another, () => $("input, select", parts.at(-1).node)),
     );
   }
   return { node, read, write };
+}
+
+export function stretched(law, factor) {
+  const scaled = ([name, value]) => {
+    if (name === "components") return [name, value.map((part) => stretched(part, factor))];
+    if (kindOf(name) !== "time") return [name, name === "rate" ? value / factor : value];
+    return [name, Array.isArray(value) ? value.map((each) => each * factor) : value * factor];
+  };
+  return Object.fromEntries(Object.entries(law).map(scaled));
+}
+
+function meanOf(law) {
+  const means = law.means ??
+    law.components?.map(meanOf) ??
+    law.samples ?? [law.mean ?? (law.rate ? 1 / law.rate : (law.low + law.high) / 2)];
+  return means.reduce((total, mean, index) => total + mean * (law.probabilities?.[index] ?? 1 / means.length), 0);
+}
+
+/** As the service does: a law's mean or rate stretches all its times. */
+export function withValue(data, [step, ...rest], value) {
+  if (rest.length) return Object.assign(structuredClone(data), { [step]: withValue(data[step], rest, value) });
+  if (!data.type || !["mean", "rate"].includes(step) || step in data)
+    return Object.assign(structuredClone(data), { [step]: value });
+  return data.type === "exponential"
+    ? { type: data.type, [step]: value }
+    : stretched(data, (step === "mean" ? value : 1 / value) / meanOf(data));
 }

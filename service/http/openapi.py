@@ -1,5 +1,6 @@
 """The OpenAPI document, with what FastAPI cannot declare by itself."""
 
+import json
 from typing import Any
 
 from service.http.problems import MEDIA_TYPE
@@ -21,4 +22,7 @@ def complete(document: dict[str, Any]) -> dict[str, Any]:
             for status, response in operation["responses"].items():
                 if int(status) >= 400:
                     response["content"] = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+    for item in document["paths"].values():
+        if body := item.get("post", {}).get("requestBody", {}).get("content", {}).get("application/json"):
+            body["example"] = json.loads(body["example"])
     return document

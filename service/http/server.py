@@ -17,6 +17,7 @@ from fastapi import FastAPI
 
 from service.app import create_app
 from service.cache.embedded import embedded_store, server_binary
+from service.compute.warmup import compile_elsewhere
 from service.http.logs import log_config
 from service.jobs.worker import running_worker
 from service.settings import Settings
@@ -93,6 +94,7 @@ def work(settings: Settings) -> None:
     if settings.jobs_url is None:
         raise SystemExit("sojourn worker needs SOJOURN_REDIS_URL: the same Redis as the API's.")
     dictConfig(log_config(settings.log_level))
+    compile_elsewhere()
     stop = threading.Event()
     for ending in (signal.SIGTERM, signal.SIGINT):
         signal.signal(ending, lambda *_: stop.set())

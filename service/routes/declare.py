@@ -1,5 +1,6 @@
 """Declaring a route that takes JSON, with its example and its errors."""
 
+import json
 from collections.abc import Awaitable, Callable
 from typing import Any
 
@@ -59,6 +60,7 @@ def add_post(
         status_code=status_code,
         route_class_override=JsonRoute,
         responses={status_code: success or {"headers": CACHE_STATUS}} | problems(408, 413, 422, 500, 503),
-        openapi_extra={"requestBody": {"content": {"application/json": {"example": example}}}},
+        # As text, which `openapi.complete` reads back: FastAPI would drop the nulls.
+        openapi_extra={"requestBody": {"content": {"application/json": {"example": json.dumps(example)}}}},
         **documentation,
     )

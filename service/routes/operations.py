@@ -11,6 +11,7 @@ from redis.exceptions import RedisError
 from schemas.operations import Health, Readiness
 from schemas.problem import ProblemCode
 from service.compute.engine import Engine, engine_of
+from service.compute.warmup import warm_up
 from service.http.metrics import exposition
 from service.http.problems import ApiError
 from service.routes.declare import problems
@@ -46,7 +47,10 @@ def add_operations(router: APIRouter) -> None:
         """200 once every kernel is compiled, with or without the store; 503 until then."""
         engine = engine_of(request)
         if not engine.warm.done():
-            raise ApiError(ProblemCode.OVERLOADED, "The service is still compiling its kernels. Try again shortly.")
+            raise ApiError(
+                ProblemCode.OVERLOADED,
+                f"The service is preparing its kernels: {warm_up().progress} steps are done. Try again shortly.",
+            )
         engine.warm.result()
         return Readiness(status="ready", store=await _store_state(engine))
 

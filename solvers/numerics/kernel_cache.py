@@ -12,7 +12,7 @@ from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, ClassVar
 
 from numba.core import caching, config
 from numba.core.dispatcher import Dispatcher
@@ -60,6 +60,9 @@ def _cache_in(place: Any) -> Any:
 class KernelCache(caching.NullCache):  # type: ignore[misc]
     """Reads from the first folder that has the kernel, and writes to the first that allows it."""
 
+    # Called for a kernel that is not on disk, with its argument types. It may have another process put it there.
+    on_miss: ClassVar[list[Callable[[Callable[..., Any], Any], None]]] = []
+
     def __init__(self, function: Callable[..., Any]) -> None:
         self._function = function
 
@@ -71,6 +74,13 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
         return [_cache_in(place)(self._function) for place in (first, caching.UserWideCacheLocator)]
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
+        found = self._load(sig, target_context)
+        for provide in self.on_miss if found is None else ():
+            provide(self._function, sig)
+            found = self._load(sig, target_context)
+        return found
+
+    def _load(self, sig: Any, target_context: Any) -> Any:
         for folder in self._folders:
             try:
                 if (found := folder.load_overload(sig, target_context)) is not None:
@@ -85,3 +95,11 @@ class KernelCache(caching.NullCache):  # type: ignore[misc]
             with suppress(Exception):  # a kernel that cannot be kept still runs
                 folder.save_overload(sig, cres)
                 return
+
+
+def can_store() -> bool:
+    for folder in KernelCache(can_store)._folders:
+        with suppress(OSError):
+            folder._impl.locator.ensure_cache_path()
+            return True
+    return False

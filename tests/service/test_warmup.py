@@ -1,7 +1,10 @@
 import subprocess
 import sys
 
-from tests.support.processes import ROOT
+import psutil
+
+from service.catalogue import BY_NAME
+from tests.support.processes import ROOT, Server, eventually, gone
 
 # A kernel that only other kernels call is compiled with them. One that Python calls must have been warmed.
 PROGRAM = """
@@ -33,3 +36,23 @@ print(len(warm) > 20, sorted(compiled() - warm))
 
 def test_no_request_compiles_anything_after_the_warm_up():
     assert subprocess.check_output([sys.executable, "-c", PROGRAM], cwd=ROOT, text=True).strip() == "True []"
+
+
+def test_a_new_install_answers_while_another_process_compiles(tmp_path):
+    watched = (
+        "from numba.core import event; from service.cli import main\n"
+        "class Told(event.Listener):\n"
+        "    def on_start(self, _): print('compiled in the server', flush=True)\n"
+        "    def on_end(self, _): pass\n"
+        "event.register('numba:compile', Told()); main()"
+    )
+    empty = {"NUMBA_CACHE_DIR": str(tmp_path), "XDG_CACHE_HOME": str(tmp_path)}
+    with Server(command=[sys.executable, "-c", watched], variables=empty, probe="/healthz") as server:
+        for name in ("multi-server", "finite-buffer"):  # the second is far down the list
+            assert server.post(f"/v1/{name}", json=BY_NAME[name].example).status_code == 200
+        assert "steps are done" in server.get("/readyz").json()["detail"]
+        assert "Compiling kernels" in server.output()
+        assert "compiled in the server" not in server.output()
+        children = psutil.Process(server.process.pid).children(recursive=True)
+        server.kill()
+        eventually(lambda: all(map(gone, children)))

@@ -2,7 +2,6 @@
 
 import os
 import signal
-import socket
 import subprocess
 import sys
 import tempfile
@@ -13,6 +12,7 @@ import httpx
 import psutil
 import redis
 
+from benchmarks.servers import free_port
 from service.cache.embedded import server_binary
 
 ROOT = Path(__file__).parents[2]
@@ -41,12 +41,6 @@ def busy(service):
     before = sum(process.cpu_times().user for process in family)
     time.sleep(0.3)
     return sum(process.cpu_times().user for process in family) - before > 0.05
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
 
 
 def environment(**settings):

@@ -152,12 +152,13 @@ def share(
 
 
 @exact_kernel
-def by_class(waits: Array, kinds: Integers, counts: Array, sums: Array) -> tuple[Array, Integers]:
+def by_class(waits: Array, kinds: Integers, counts: Array, sums: Array, delayed: Array) -> tuple[Array, Integers]:
     """Adds to the tallies. Returns the waits grouped by class, and where each group ends."""
     ends = np.zeros(len(counts) + 1, np.int64)
     for index in range(len(waits)):
         ends[kinds[index] + 1] += 1
         sums[kinds[index]] += waits[index]
+        delayed[kinds[index]] += waits[index] > 0
     for kind in range(len(counts)):
         counts[kind] += ends[kind + 1]
         ends[kind + 1] += ends[kind]

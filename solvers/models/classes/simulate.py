@@ -23,6 +23,9 @@ from solvers.simulation.merging import MergedArrivals
 from solvers.simulation.plan import Plan
 from solvers.simulation.stream import StreamSimulator
 
+SUMS = ("counts", "sums", "delayed")
+FEW_WAITS = 100  # a mean of fewer has not met the long ones that carry it
+
 
 class ClassesSimulator(StreamSimulator):
     """Under `preemptive` the unstable classes are left out, since those above never see them."""
@@ -59,7 +62,7 @@ class ClassesSimulator(StreamSimulator):
             Durations(f"classes.{index}.wait", self._times, levels, self.service.mean / servers, self.tie, atoms=atoms)
             for index in range(traffic.stable)
         ]
-        self.sizes = {"counts": traffic.stable, "sums": traffic.stable}
+        self.sizes = dict.fromkeys(SUMS, traffic.stable)
         self.sizes |= {name: size for each in self._waits for name, size in each.sizes.items()}
         self.memory = self._carried * (1 + self.variability) / 2 + queue_memory(
             self._carried / servers, math.inf, self.variability
@@ -90,7 +93,7 @@ class ClassesSimulator(StreamSimulator):
             else:
                 rules = self._code, servers, self.tie, heaps[0], heaps[1]
                 gone = disciplines.serve_in_order(gaps, kinds, works, *rules, sizes, waits, left)
-            grouped, ends = disciplines.by_class(waits[:gone], left[:gone], tallies["counts"], tallies["sums"])
+            grouped, ends = disciplines.by_class(waits[:gone], left[:gone], *(tallies[name] for name in SUMS))
             for durations, own in zip(self._waits, np.split(grouped, ends[:-1]), strict=True):
                 durations.add(own, tallies)
 
@@ -135,12 +138,19 @@ class ClassesSimulator(StreamSimulator):
                 if not infinite[index]:
                     weight = float(np.nan_to_num(means[index, 0, 0] / overall[0, 0], nan=1.0))
                     row |= self._means(own, path, means[index], float(traffic.means[index]), max(weight, 1.0))
+                    self._doubt_few(path, float(tallies["delayed"][0, index]), notices)
             rows.append(row)
         fields: Estimates = dict.fromkeys(("mean_wait", "mean_response"))
         if not any(infinite):
             fields = self._means(estimator, "", overall, self.service.mean, 1.0)
+            self._doubt_few("", float(tallies["delayed"][0].sum()), notices)
         used = min(traffic.load / traffic.servers, 1.0)
         return fields | {"utilization": Estimate(used, used, used), "classes": rows}
+
+    @staticmethod
+    def _doubt_few(path: str, waits: float, notices: Notices) -> None:
+        for field in (path + "mean_wait", path + "mean_response") if 0 < waits < FEW_WAITS else ():
+            notices.add("run_too_short", f"{field} rests on only {waits:.0f} waits. Use more customers.", field)
 
     def _means(self, estimator: Estimator, path: str, waits: Array, service: float, weight: float) -> Estimates:
         wait = estimator.amount(path + "mean_wait", waits, self.one_wait, per_wait=weight)

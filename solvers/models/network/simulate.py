@@ -171,7 +171,11 @@ class NetworkSimulator(Simulator):
             row: Estimates = {"name": station.name, "utilization": None, "mean_number": None, "mean_response": None}
             row["throughput"] = own.amount(path + "throughput", visits[index] / elapsed)
             if station.servers:
-                used = own.shares(path + "utilization", busy[index] / (station.servers * elapsed))
+                # Rounded, so that one never seen idle counts as that.
+                used = own.shares(
+                    path + "utilization",
+                    np.where((share := busy[index] / (station.servers * elapsed)) > 1 - 1e-10, 1.0, share),
+                )
                 row["utilization"] = used[0] if used else None
             for field, per in (("mean_number", elapsed), ("mean_response", visits[index])):
                 if infinite[index]:

@@ -97,9 +97,9 @@ def replay(
     done, response_quantiles = _read(responses, limits, ranks)
     waited = float(delays.sum())
     smallest = min([each for each in wait_quantiles if each > 0] + [waited / len(delays) if tie else math.inf])
-    error = DRIFT + tie / smallest
-    if trace.tie > 0.02 * trace.durations.mean() > 0 and trace.span:
-        raise NotConverged("The durations are lost in the rounding of the starts. Count the starts from the first.")
+    error = DRIFT + tie / smallest + (trace.tie / trace.span if trace.span else 0.0)
+    if trace.span and (trace.tie > 0.02 * trace.durations.mean() > 0 or trace.tie > 0.02 * trace.span):
+        raise NotConverged("The times are lost in the rounding of the starts. Count the starts from the first.")
     if error > 1e-4:
         notices.add("reduced_accuracy", "The shortest waits are close to the rounding of the starts.")
     load = trace.load

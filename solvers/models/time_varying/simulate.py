@@ -49,7 +49,7 @@ class TimeVaryingSimulator(StreamSimulator):
         busiest = min(int(self._staff.max()), day.arrivals.max() * service.mean / interval + 10)
         self.cost = 35 + 2 * heap_cost(busiest) + (patience.draw_cost if patience else 0) + 15 * len(day) / total
         # Roughly how many arrivals in a row share their luck.
-        self._luck = 1 + self.load * self.variability
+        self._luck = 3 + 2 * self.load * self.variability
         self._strain = total / max(self._staff.sum() * interval / service.mean, 1e-300)
         room = patience.mean * total / (len(day) * interval) if patience else math.inf
         if periodic:
@@ -122,7 +122,10 @@ class TimeVaryingSimulator(StreamSimulator):
             estimator.notices.add(
                 code, f"Too little was seen in intervals {runs(flags)}. Use more customers.", "intervals"
             )
-        return self._of_arrivals(rows.sum(axis=2), estimator, "") | {"intervals": intervals}
+        whole = estimator.of_part(self.arrivals(0) * self.batch / self._luck, estimator.notices)
+        fields = self._of_arrivals(rows.sum(axis=2), whole, "")
+        estimator.widest = whole.widest
+        return fields | {"intervals": intervals}
 
     def _of_arrivals(self, rows: Array, estimator: Estimator, path: str) -> Estimates:
         """In one interval it is no surprise if nobody was seen to wait, so there a bound comes without a warning."""
