@@ -31,6 +31,11 @@ def two_kinds(mean: float) -> Hyperexponential:
 CASES: list[tuple[str, float, Callable[[], object]]] = [
     ("Admission, M/lognormal, load 10", 0.01, lambda: solvers.solve_admission(POISSON, Lognormal(10, 1.5))),
     ("Admission, lognormal/M, load 10", 0.01, lambda: solvers.solve_admission(BURSTY, Exponential(10))),
+    (
+        "Wait, Weibull/Weibull/1",
+        0.2,
+        lambda: solvers.solve_waiting_time(Weibull(0.7, 1), Weibull(0.6, 0.8), times=[10]),
+    ),
     ("Admission, Erlang/Weibull, load 10", 0.01, lambda: solvers.solve_admission(Erlang(3, 1), Weibull(1.5, 10))),
     ("Displacement, lognormal/M, 50 servers", 0.01, lambda: solvers.solve_displacement(BURSTY, Exponential(50), 50)),
     ("Displacement, M/gamma, 50 servers", 0.01, lambda: solvers.solve_displacement(POISSON, Gamma(2, 50), 50)),

@@ -10,14 +10,27 @@ import ciw
 import line_solver as line
 import numpy as np
 from line_solver.api.lossn.erlang import erlang_c as line_erlang_c
-from line_solver.api.qsys import qsys_mapphc, qsys_mdc_crommelin, qsys_mg1k_loss, qsys_mmapgk1
+from line_solver.api.pfqn import pfqn_mvams
+from line_solver.api.qsys import qsys_mapg1k, qsys_mapphc, qsys_mdc_crommelin, qsys_mg1k_loss, qsys_mmapgk1
 from most_queue.theory.fifo.erlang import erlang_c_formula
 from most_queue.theory.fifo.mgn_takahasi import MGnCalc
 
 import solvers
+from benchmarks import plain
+from benchmarks.classes_and_networks import TANDEM, TIERS
 from benchmarks.day import INTERVAL, SERVICE, wave
 from benchmarks.measure import Row, duration, rate, seconds
-from solvers.distributions import Deterministic, Distribution, Erlang, Exponential, Gamma, Hyperexponential, Pareto
+from solvers.distributions import (
+    Deterministic,
+    Distribution,
+    Erlang,
+    Exponential,
+    Gamma,
+    Hyperexponential,
+    Pareto,
+    Weibull,
+)
+from solvers.models.network.simulate import NetworkSimulator
 from solvers.models.waiting_time.simulate import WaitingTimeSimulator
 from solvers.simulation.estimates import Estimate
 from solvers.simulation.plan import Plan
@@ -40,14 +53,68 @@ def _race(work: str, true: float, ours: Callable[[], Any], peers: dict[str, Call
     return Row(work, duration(mine), f"{name} {duration(theirs)}, {verdict}", theirs / mine, target)
 
 
-def _buffer(capacity: int) -> Row:
+def _buffer(capacity: int, service: Distribution, density: Callable[[float], float], law: dict[str, Any]) -> Row:
+    name, arrivals = type(service).__name__, (np.array([[-0.95]]), np.array([[0.95]]))
     return _race(
-        f"M/G/1/K loss, K = {capacity}",
-        LOSSES[capacity],
-        lambda: solvers.solve_finite_buffer(Exponential(rate=0.95), Gamma(2, 1), capacity - 1).loss_probability,
-        {"line-solver": lambda: qsys_mg1k_loss(0.95, lambda t: 4 * t * math.exp(-2 * t), capacity)[2]},
-        20,
+        f"M/{name}/1/K loss, K = {capacity}",
+        LOSSES[capacity] if isinstance(service, Gamma) else plain.buffer_loss(0.95, density, capacity),
+        lambda: solvers.solve_finite_buffer(Exponential(rate=0.95), service, capacity - 1).loss_probability,
+        {
+            "line-solver `qsys_mg1k_loss`": lambda: qsys_mg1k_loss(0.95, density, capacity)[2],
+            "line-solver `qsys_mapg1k`": lambda: qsys_mapg1k(*arrivals, law, capacity)["lossProbability"],
+        },
+        100,
     )
+
+
+def _buffers() -> Iterator[Row]:
+    def gamma(time: float) -> float:
+        return 4 * time * math.exp(-2 * time)
+
+    def weibull(time: float, scale: float = 1 / math.gamma(1 + 1 / 1.5)) -> float:
+        return 1.5 / scale * math.sqrt(time / scale) * math.exp(-math.pow(time / scale, 1.5))
+
+    for capacity in LOSSES:
+        yield _buffer(capacity, Gamma(2, 1), gamma, {"type": "gamma", "alpha": 2, "theta": 0.5})
+    for capacity in (10, 100):
+        yield _buffer(capacity, Weibull(1.5, 1), weibull, {"type": "density", "pdf": weibull})
+    yield _race(
+        "M/Gamma/1/K loss, K = 10",
+        LOSSES[10],
+        lambda: solvers.solve_finite_buffer(Exponential(rate=0.95), Gamma(2, 1), 9).loss_probability,
+        {"a few lines of SciPy": lambda: plain.gamma_buffer_loss(0.95, 2, 10)},
+        1,
+    )
+
+
+def _networks() -> Iterator[Row]:
+    def theirs() -> float:
+        demands, servers = np.array([[0.3], [0.05]]), np.array([16, 2])
+        return float(
+            np.ravel(pfqn_mvams(np.zeros(1), demands, np.array([1000]), np.array([25.0]), None, servers)[0])[0]
+        )
+
+    yield _race(
+        "Closed network, 3 stations, 1,000 users",
+        38.67123150813,
+        lambda: solvers.solve_network(TIERS, population=1_000).throughput,
+        {"line-solver `pfqn_mvams`": theirs},
+        100,
+    )
+    network = ciw.create_network(
+        arrival_distributions=[ciw.dists.Exponential(2.5), None],
+        service_distributions=[
+            ciw.dists.Lognormal(math.log(0.3 / 2**0.5), math.log(2) ** 0.5),
+            ciw.dists.Exponential(5),
+        ],
+        routing=[[0.1, 0.6], [0.5, 0.0]],
+        number_of_servers=[2, 1],
+    )
+    run, start = ciw.Simulation(network), time.perf_counter()
+    run.simulate_until_max_time(6_000)
+    other = 1 / (time.perf_counter() - start) * len(run.get_all_records())
+    ours = 1e6 / seconds(NetworkSimulator(TANDEM, Plan()).run)
+    yield Row("Simulating an open network, in visits", rate(ours), f"Ciw {rate(other)}", ours / other, 100)
 
 
 def _phases(
@@ -144,7 +211,7 @@ def _rate(simulate: Callable[[int], float], customers: int) -> tuple[float, str]
 
 
 def rows() -> Iterator[Row]:
-    yield from map(_buffer, LOSSES)
+    yield from _buffers()
     arrivals, service = Exponential(rate=0.8), Pareto(2.5, 1)
     yield _race(
         "M/Pareto/1 tail at 10⁶",
@@ -162,7 +229,10 @@ def rows() -> Iterator[Row]:
         "most-queue": lambda: erlang_c_formula(9950.0, 10_000),
     }
     yield _race("Erlang C, 10,000 servers", ERLANG_C, lambda: solvers.erlang_c(10_000, 9950.0), peers, 15)
+    peers = {"two lines of SciPy": lambda: plain.erlang_c(10_000, 9950.0)}
+    yield _race("Erlang C, 10,000 servers", ERLANG_C, lambda: solvers.erlang_c(10_000, 9950.0), peers, 1)
     yield from _many_servers()
+    yield from _networks()
     yield _day()
     ours, verdict = _rate(_own_simulation, 50_000_000)
     if verdict != "agrees":

@@ -41,10 +41,12 @@ def customers_per_second(simulator: Simulator) -> float:
 
 
 def rows() -> Iterator[Row]:
-    rng = np.random.default_rng(0)
+    rng = np.random.Generator(np.random.SFC64(0))  # the simulators' own, and NumPy's fastest
     drawing = BLOCK / seconds(lambda: (rng.standard_exponential(BLOCK), rng.standard_exponential(BLOCK)))
+    against, ours = f"drawing its numbers in NumPy, {rate(drawing)}", customers_per_second(WaitingTimeSimulator(*ONE))
+    yield Row("Simulating M/M/1", rate(ours), against, ours / drawing, 0.85)
     ours = customers_per_second(WaitingTimeSimulator(*ONE, times=[5], quantiles=[0.99]))
-    yield Row("Simulating M/M/1", rate(ours), f"drawing its numbers in NumPy, {rate(drawing)}", ours / drawing, 0.5)
+    yield Row("The same, with tails and p99 of the wait and the response", rate(ours), against, ours / drawing, 0.5)
     for name, simulator in OTHERS.items():
         ours = customers_per_second(simulator)
         yield Row(f"Simulating {name}", rate(ours), f"floor {rate(1e7)}", ours / 1e7)

@@ -71,6 +71,7 @@ class Distribution(ABC):
     atoms: Array = EMPTY
     atom_weights: Array = EMPTY
     has_density: bool = True
+    has_exact_counts: bool = False  # whether `poisson_counts` is a closed form, and so the same at every order
     # Set when the law is a mixture of Erlang laws, each of them listed once.
     phases: tuple[Phases, ...] | None = None
     # Roughly the nanoseconds of one draw and of one value of `excess`, for the cost of a simulation.

@@ -16,6 +16,8 @@ from solvers.numerics.poisson import stirling_error
 class Gamma(Distribution):
     """Density ∝ x^(shape − 1) e^(−x / scale), with scale = mean / shape."""
 
+    has_exact_counts = True
+
     def __init__(self, shape: float, mean: float) -> None:
         self.shape = positive("shape", shape)
         self.mean = positive("mean", mean)

@@ -17,6 +17,8 @@ def floats(values: ArrayLike) -> Array:
 
 def log_sum(logs: Array, axis: int = -1) -> Any:
     """log Σ exp. SciPy's version costs 100 µs a call, as much as a small solve."""
+    if logs.size <= 32:
+        return np.logaddexp.reduce(logs, axis=axis, initial=-np.inf)
     top = np.max(logs, axis=axis, keepdims=True, initial=-np.inf)
     top = np.where(np.isfinite(top), top, 0.0)
     with np.errstate(divide="ignore"):

@@ -9,6 +9,8 @@ import pytest
 
 HERE, TOOLS = Path(__file__).parent, Path(sys.executable).parent
 ANSWERS = {
+    "down": pytest.approx(14.70434718879),
+    "staff": [15],
     "solved": pytest.approx(0.174131933595),
     "simulated": pytest.approx(0.174, abs=0.03),
     "sized": 15,

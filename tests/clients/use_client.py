@@ -13,6 +13,8 @@ from sojourn_client.api.multi_server import (
     solve_multi_server,
     start_multi_server_job,
 )
+from sojourn_client.api.network import solve_network
+from sojourn_client.api.time_varying import staff_time_varying
 
 client = Client(sys.argv[1], raise_on_unexpected_status=True, httpx_args={"trust_env": False})
 system = {
@@ -35,7 +37,15 @@ refused = solve_multi_server.sync(client=client, body=m.MultiServerRequest(**sys
 assert isinstance(job.result, m.MultiServerSimulationResult)
 assert isinstance(refused, m.Problem)
 
+running = m.Station(
+    "running", m.Exponential(type_="exponential", mean=100), None, m.StationNext.from_dict({"repair": 1})
+)
+repair = m.Station("repair", m.Exponential(type_="exponential", mean=12), 2, m.StationNext.from_dict({"running": 1}))
+day = m.DayToStaff(interval=1800, arrivals=[100], service=system["service"], times=[20], periodic=True)
+
 answers = {
+    "down": solve_network.sync(client=client, body=m.NetworkRequest([running, repair], population=10)).mean_response,
+    "staff": staff_time_varying.sync(client=client, body=m.StaffRequest(day, [target])).servers,
     "solved": solve_multi_server.sync(client=client, body=base).wait_probability,
     "simulated": simulate_multi_server.sync(client=client, body=simulation(0)).wait_probability.estimate,
     "sized": size_multi_server.sync(client=client, body=m.MultiServerSizeRequest(base, "servers", target)).value,

@@ -30,8 +30,26 @@ do {
   job = (await client.GET("/v1/jobs/{id}", { params: { path: { id: ticket.data!.id } } })).data!;
 } while (job.status === "queued" || job.status === "running");
 
+const machines = await client.POST("/v1/network", {
+  body: {
+    population: 10,
+    stations: [
+      { name: "running", service: { type: "exponential", mean: 100 }, servers: null, next: { repair: 1 } },
+      { name: "repair", service: { type: "exponential", mean: 12 }, servers: 2, next: { running: 1 } },
+    ],
+  },
+});
+const roster = await client.POST("/v1/time-varying/staff", {
+  body: {
+    base: { interval: 1800, arrivals: [100], service: base.service, times: [20], periodic: true },
+    targets: [{ metric: "service_level.0.probability", at_least: 0.9 }],
+  },
+});
+
 console.log(
   JSON.stringify({
+    down: machines.data?.mean_response,
+    staff: typeof roster.data === "object" ? roster.data.servers : null,
     solved: solved.data?.wait_probability,
     simulated: simulated.data?.wait_probability?.estimate,
     sized: sized.data?.value,

@@ -129,11 +129,11 @@ def test_fitting_both_laws_and_sizing(page):
     visit(page, "multi-server")
     use("interarrival", "started", "exponential")
     use("service", "handle_seconds", "gamma")
-    expect(page.locator("#warnings")).to_contain_text("simulated customers")
     page.fill("#size [name=bound]", "99%")
     press(page, "Size")
     expect(page.locator("#size .outcome")).to_contain_text("Servers: 24.")
     expect(page.locator("#request [name=servers]")).to_have_value("24")
+    expect(page.locator("#warnings")).to_contain_text("simulated customers")
 
 
 def headline(page):

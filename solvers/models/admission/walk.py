@@ -3,9 +3,12 @@
 import numpy as np
 
 from solvers.models.admission.counts import Counts, differences, with_rest
-from solvers.numerics.arrays import Array, floats, thinned
+from solvers.numerics.arrays import Array, Integers, floats, thinned
 from solvers.numerics.convergence import NEGLIGIBLE, mismatch
+from solvers.numerics.jit import kernel
 from solvers.numerics.piecewise import lobatto_rule
+
+FLOOR = 1e-26  # a chance that cannot show in a list entry of 1e-12, after any number of steps
 
 
 class Walk:
@@ -25,10 +28,8 @@ class Walk:
         eta = float(_BlockSolver(shift, order).solve(shift @ running)[0]) + far
 
         # [j, 0] is the law of the time of arrival j + 1 within a clique, and [j, 1] its law regardless.
-        laws, kept = [np.vstack([shift[0], shift[0]])], np.array([running, np.ones(len(running))])
-        while len(laws) < length and laws[-1][1] @ running > 1e-15:
-            laws.append(np.array([law @ shift for law in laws[-1] * kept]))
-        self._laws = np.array(laws)
+        self._bands, kept = _bands(shift), np.array([running, np.ones(len(running))])
+        self._laws = _forwards(shift, self._bands, running, length)
         left = np.vstack([np.full(2, escape[0]), (self._laws[:-1] * kept) @ escape])
         left[:, 1] = np.cumsum(left[:, 1])
         self._ended, self._going = ended, going = self._laws @ done + left, self._laws @ running
@@ -44,11 +45,7 @@ class Walk:
         That is what each step leaves unresolved there of the chance to reach the count, times the mass there.
         """
         steps, ended, going = len(self._laws), self._ended, self._going
-        ahead, escapes = [np.array([self._done, self._done, self._running])], np.outer([1, 1, 0], self._escape)
-        for _ in range(steps - 1):
-            ahead.append(np.array([self._shift @ chances for chances in ahead[-1]]) + escapes)
-            ahead[-1][0] *= self._running
-        rough = self._roughness(np.array(ahead))
+        rough = self._roughness(_backwards(self._shift, self._bands, self._escape, self._running, self._done, steps))
         masses = np.abs(self._laws.reshape(steps, 2, -1, self._order).sum(axis=3))
         theta = max(abs(self.counts.theta), 1e-300)
         visits = masses[:, 0].sum(axis=0) + abs(going[-1, 0]) * np.abs(self._beyond[:: self._order])
@@ -65,6 +62,59 @@ class Walk:
         panels = values.reshape(*values.shape[:-1], -1, self._order)
         last = np.abs(panels @ lobatto_rule(self._order)[1][-1])
         return floats(np.maximum(last - 1e-14 * np.abs(panels[..., 0]), 0.0))
+
+
+@kernel
+def _bands(shift: Array) -> Integers:
+    """Of each row, the columns within which it matters. Time only moves on, and seldom by many gaps at once."""
+    bands = np.zeros((len(shift), 2), np.int64)
+    for row in range(len(shift)):
+        first, last = 0, len(shift)
+        while first < last and shift[row, first] == 0:
+            first += 1
+        while last > first and abs(shift[row, last - 1]) < FLOOR:
+            last -= 1
+        bands[row, 0], bands[row, 1] = first, last
+    return bands
+
+
+@kernel
+def _forwards(shift: Array, bands: Integers, running: Array, length: int) -> Array:
+    laws, steps = np.empty((length, 2, len(shift))), 1
+    for column in range(len(shift)):
+        laws[0, 0, column] = laws[0, 1, column] = shift[0, column]
+    while steps < length:
+        laws[steps] = going = 0.0
+        for row in range(len(shift)):
+            within, regardless = laws[steps - 1, 0, row] * running[row], laws[steps - 1, 1, row]
+            going += regardless * running[row]
+            if abs(regardless) + abs(within) > FLOOR:
+                within = within if abs(within) > 1e-150 else 0.0  # or the products would be subnormal, and slow
+                for column in range(np.uint64(bands[row, 0]), np.uint64(bands[row, 1])):
+                    laws[steps, 0, column] += within * shift[row, column]
+                    laws[steps, 1, column] += regardless * shift[row, column]
+        if not going > 1e-15:
+            break
+        steps += 1
+    return laws[:steps]
+
+
+@kernel
+def _backwards(shift: Array, bands: Integers, escape: Array, running: Array, done: Array, steps: int) -> Array:
+    """By the arrivals to go: the chances that a clique ends then, that the service has ended, and that it has not."""
+    ahead = np.empty((steps, 3, len(shift)))
+    for row in range(len(shift)):
+        ahead[0, 0, row], ahead[0, 1, row], ahead[0, 2, row] = done[row], done[row], running[row]
+    for step in range(1, steps):
+        for row in range(len(shift)):
+            ends, ended, going = escape[row], escape[row], 0.0
+            for column in range(np.uint64(bands[row, 0]), np.uint64(bands[row, 1])):
+                ends += shift[row, column] * ahead[step - 1, 0, column]
+                ended += shift[row, column] * ahead[step - 1, 1, column]
+                going += shift[row, column] * ahead[step - 1, 2, column]
+            ends, going = ends * running[row], going if abs(going) > 1e-150 else 0.0
+            ahead[step, 0, row], ahead[step, 1, row], ahead[step, 2, row] = ends * (abs(ends) > 1e-150), ended, going
+    return ahead
 
 
 class _BlockSolver:

@@ -107,7 +107,11 @@ def solve_finite_buffer(
             _overload_limit(service, rate, load, waiting_places, order),
         )
 
-    (values, overload), error = refine(compute, ORDERS)
+    if service.has_exact_counts and load <= 1:  # there is no quadrature to refine
+        values, overload = compute(ORDERS[0])
+        error = values.residual
+    else:
+        (values, overload), error = refine(compute, ORDERS)
     notices = Notices()
     # Rounding in t_k compounds once a waiting place.
     error += 32 * EPSILON * (waiting_places + 1) * (2 + math.log1p(load))
