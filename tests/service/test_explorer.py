@@ -223,7 +223,7 @@ def test_a_list_keeps_the_focus_and_its_names_stay_text(page):
 def test_size_is_one_press_away_on_a_phone(page):
     page.set_viewport_size({"width": 375, "height": 700})
     visit(page, "network")
-    press(page, "Target")
+    press(page, "Sizing")
     expect(page.get_by_role("button", name="Size", exact=True)).to_be_in_viewport()
 
 
