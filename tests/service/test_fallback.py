@@ -17,14 +17,19 @@ QUEUE = {"interarrival": poisson(4), "service": LOGNORMAL, "servers": 6, "times"
 LEVEL = {"metric": "service_level.0.probability", "at_least": 0.9}
 
 
+def with_other_laws(value, name=None):
+    """Each law as a Weibull one of the same mean."""
+    if name in ("interarrival", "service"):
+        return {"type": "weibull", "shape": 1.5, "mean": value.get("mean") or 1 / value["rate"]}
+    if isinstance(value, dict):
+        return {key: with_other_laws(inner, key) for key, inner in value.items()}
+    return list(map(with_other_laws, value)) if isinstance(value, list) else value
+
+
 def test_every_model_without_an_exact_method_answers_in_its_own_shape(server):
     simulated = 0
     for model in SIMULATED:
-        body = model.example | {
-            "interarrival": {"type": "weibull", "shape": 1.5, "mean": 1},
-            "service": LOGNORMAL | {"mean": 0.8},
-        }
-        body |= {"servers": 2} if "servers" in body else {}
+        body = with_other_laws(model.example)
         plain, answer = (server.post(f"/v1/{model.name}", json=body | more) for more in ({}, SIMULATE))
         if plain.is_success:
             assert answer.json() == plain.json()
@@ -42,7 +47,7 @@ def test_every_model_without_an_exact_method_answers_in_its_own_shape(server):
         assert result["accuracy"]["relative_error"] >= report["accuracy"]["relative_error"]
         assert server.post(f"/v1/{model.name}", json=body | SIMULATE).headers["cache-status"] == "sojourn; hit"
         simulated += 1
-    assert simulated >= 6
+    assert simulated >= 9
 
 
 def test_the_error_covers_the_curves_that_were_asked_for(server):

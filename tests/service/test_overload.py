@@ -5,8 +5,9 @@ from contextlib import ExitStack
 
 import pytest
 
-from service.catalogue import MODELS
+from schemas.common import StreamRequest
 from service.compute.fallback import prepare_short
+from tests.support.models import SIMULATED, name_of
 from tests.support.processes import Server, busy, eventually
 from tests.support.requests import buffer_request, exponential, poisson, refusal, send
 
@@ -125,7 +126,7 @@ def test_a_simulation_that_would_overrun_is_sent_to_jobs(small, model, fields):
     assert small.client.delete(accepted.headers["location"]).json()["status"] == "cancelled"
 
 
-@pytest.mark.parametrize("model", [model for model in MODELS if model.simulator], ids=lambda model: model.name)
+@pytest.mark.parametrize("model", [m for m in SIMULATED if issubclass(m.fields, StreamRequest)], ids=name_of)
 def test_an_ordinary_simulation_may_have_the_most_customers(model):
     laws = {"interarrival": poisson(1), "service": exponential(0.9), "simulation": {"customers": 10**8}}
     assert prepare_short(model, model.simulation_request(**model.example | laws)).plan.customers == 10**8
