@@ -124,3 +124,11 @@ def test_groups_give_the_true_wait_of_batches(server):
     body = {"interarrival": groups["interarrival"], "group_size_pmf": groups["size_pmf"], "servers": 1}
     body |= {"service": {"type": "deterministic", "mean": 3}, "fallback": "simulate"}
     assert server.post("/v1/multi-server", json=body).json()["mean_wait"] == pytest.approx(6)
+
+
+def test_the_history_of_locust_has_its_aggregate_at_every_step(server):
+    kinds = [("GET", "/a"), ("GET", "/b"), ("", "Aggregated")]
+    rows = [(step, 5, *kind, talk) for step, talk in enumerate(TALK) for kind in kinds]
+    text = table("Timestamp,User Count,Type,Name,Median", rows)
+    assert_reads(fit(server, text, column="Median"), TALK * 2)
+    assert_reads(fit(server, text, column="Median", where="Name:Aggregated"), TALK)
