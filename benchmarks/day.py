@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy import integrate, sparse
+from scipy import integrate
 
 from benchmarks.limits import peak_megabytes
 from benchmarks.measure import Row, duration, seconds
@@ -26,18 +26,22 @@ def wave(count: int, peak: float) -> tuple[list[float], list[int]]:
 def _by_scipy(arrivals: list[float], servers: list[int], size: int = 450) -> float:
     """The chance of waiting alone, which is far less than Sojourn gives."""
     counts, law, delayed = np.arange(size), np.eye(size)[0], 0.0
+    places, weights = np.polynomial.legendre.leggauss(20)
+    instants = INTERVAL * np.concatenate([[0], (places + 1) / 2, [1]])
     for before, staff, expected in zip([0, *servers], servers, arrivals, strict=False):
         law = np.bincount(counts - np.clip(counts - staff, 0, max(before - staff, 0)), law, size)
-        up, down = np.full(size - 1, expected / INTERVAL), np.minimum(counts[1:], staff) / SERVICE
-        moves = sparse.diags_array([up, down, -np.append(up, 0) - np.append(0, down)], offsets=[-1, 1, 0])
-        system = sparse.block_array([[moves, None], [(counts >= staff)[None, :] / INTERVAL, np.zeros((1, 1))]]).tocsr()
+        up, down = expected / INTERVAL * (counts < size - 1), np.minimum(counts, staff) / SERVICE
 
-        def slope(_: float, state: Array, system: Any = system) -> Any:
-            return system @ state
+        def slope(law: Array, _: float, up: Array = up, down: Array = down) -> Array:
+            flow = up[:-1] * law[:-1] - down[1:] * law[1:]
+            return -np.diff(flow, prepend=0.0, append=0.0)
 
-        end = integrate.solve_ivp(slope, (0, INTERVAL), np.append(law, 0), "RK23", rtol=1e-6, atol=1e-10).y[:, -1]
-        law, delayed = end[:-1], delayed + expected * end[-1]
-    return delayed / sum(arrivals)
+        bands = np.array([down, -up - down, up])
+        laws = integrate.odeint(
+            slope, law, instants, Dfun=lambda *_, bands=bands: bands, ml=1, mu=1, rtol=1e-7, atol=1e-11
+        )
+        law, delayed = laws[-1], delayed + expected * laws[1:-1, staff:].sum(axis=1) @ weights / 2
+    return float(delayed / sum(arrivals))
 
 
 def _timed(api: Api, route: str, body: dict[str, Any]) -> float:
@@ -63,7 +67,12 @@ def rows() -> Iterator[Row]:
     ours, theirs, gap = seconds(solve), seconds(lambda: _by_scipy(*day)), abs(_by_scipy(*day) / solve() - 1)
     work = "A day of 96 intervals and about 100 servers"
     yield Row(work, duration(ours), "budget 300 ms", 0.3 / ours)
-    yield Row(work, duration(ours), f"SciPy's `solve_ivp` {duration(theirs)}, within {gap:.0e}", theirs / ours)
+    yield Row(
+        work,
+        duration(ours),
+        f"SciPy's banded `odeint` {duration(theirs)}, for the chance of waiting alone, within {gap:.0e}",
+        theirs / ours,
+    )
     with serving([*SOJOURN, "serve"]) as api:
         targets = [{"metric": "service_level.0.probability", "at_least": 0.8}]
         taken = _timed(api, "/v1/time-varying/staff", {"base": _request(96, 120), "targets": targets})

@@ -77,7 +77,7 @@ def _buffers() -> Iterator[Row]:
     for capacity in LOSSES:
         yield _buffer(capacity, Gamma(2, 1), gamma, {"type": "gamma", "alpha": 2, "theta": 0.5})
     for capacity in (10, 100):
-        yield _buffer(capacity, Weibull(1.5, 1), weibull, {"type": "density", "pdf": weibull})
+        yield _buffer(capacity, Weibull(1.5, 1), weibull, {"type": "density", "pdf": weibull, "tmax": 40.0})
     yield _race(
         "M/Gamma/1/K loss, K = 10",
         LOSSES[10],

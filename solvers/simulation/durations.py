@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from solvers.distributions import Distribution
-from solvers.numerics.arrays import Array, floats
+from solvers.numerics.arrays import Array, Integers, floats
 from solvers.numerics.jit import exact_kernel
 from solvers.simulation.base import Tallies
 from solvers.simulation.blind_spots import BlindSpot
@@ -70,7 +70,7 @@ class Histogram:
 
     def add(self, values: Array, counts: Array) -> None:
         if self.size:
-            _count(values, 1 / self._unit, self._first, counts)
+            _count((values * (1 / self._unit)).view(np.int64), self._first, np.zeros(BINS + 16, np.int32), counts)
 
     def quantiles(self, field: str, counts: Array, estimator: Estimator) -> list[Estimates] | None:
         """Each interval inverts the interval of the distribution function at its quantile (Woodruff)."""
@@ -111,15 +111,16 @@ class Histogram:
 
 
 @exact_kernel
-def _count(values: Array, scale: float, first: int, counts: Array) -> None:
-    bits = (values * scale).view(np.int64)
+def _count(bits: Integers, first: int, found: np.ndarray, counts: Array) -> None:
+    """Plain loops, and no array made here: this is compiled for the first answer after an install."""
     for index in range(len(bits)):
+        place = (bits[index] >> SHIFT) - first
+        place = 1 if place < 1 else BINS - 1 if place >= BINS else place
         # Zeros go to the spare counts in turn: in one bin, each step would wait for the last.
-        place = min(max((bits[index] >> SHIFT) - first, 1), BINS - 1)
         bits[index] = place if bits[index] > 0 else BINS + (index & 15)
-    found = np.zeros(BINS + 16, dtype=np.int32)
-    for place in bits:
-        found[np.uint64(place)] += 1
+    for index in range(len(bits)):
+        found[np.uint64(bits[index])] += 1
     for place in range(1, BINS):
         counts[place] += found[place]
-    counts[0] += found[BINS:].sum()
+    for place in range(BINS, BINS + 16):
+        counts[0] += found[place]

@@ -100,7 +100,11 @@ def _count_by_rank(values: Array, limits: Array, counts: Array) -> None:
         return
     for value in values:
         if value > limits[0]:
-            counts[np.searchsorted(limits, value) - 1] += 1
+            low, size = 0, len(limits)  # by hand, since `searchsorted` takes half a second to compile
+            while size > 1:
+                half = size >> 1
+                low, size = low + half * (limits[low + half] < value), size - half
+            counts[low] += 1
 
 
 class Exceedances:

@@ -7,11 +7,21 @@ import numpy as np
 
 from solvers.distributions import Distribution
 from solvers.numerics.arrays import Array, Integers
+from solvers.numerics.jit import exact_kernel
 
 
 def residual_times(law: Distribution, rng: np.random.Generator, count: int) -> Array:
     """What is left of times that are under way at a random instant."""
     return np.minimum(law.sample_by_length(rng, count), 1e200) * rng.random(count)
+
+
+@exact_kernel
+def _picked(draws: Array, bounds: Array) -> Integers:
+    picks = np.zeros(len(draws), np.int64)
+    for bound in bounds:
+        for index in range(len(draws)):
+            picks[index] += draws[index] >= bound
+    return picks
 
 
 class MergedArrivals:
@@ -24,11 +34,15 @@ class MergedArrivals:
             residual_times(law, rng, 1) if law.tail_index > 2 else law.sample(rng, 1)
             for law, rng in zip(laws, generators, strict=True)
         ]
-        self._shares = 1 / np.array([law.mean for law in laws])
-        self._shares /= self._shares.sum()
+        rates = 1 / np.array([law.mean for law in laws])
+        self._shares, self._gap = rates / rates.sum(), 1 / rates.sum()
+        self._is_poisson = all(law.is_exponential for law in laws)
 
     def take(self, count: int) -> tuple[Array, Integers]:
         """The gaps before the next arrivals, and the stream of each."""
+        if self._is_poisson:  # then so is the whole, and each arrival is of a stream drawn by its share
+            rng = self._generators[0]
+            return self._gap * rng.standard_exponential(count), _picked(rng.random(count), np.cumsum(self._shares)[:-1])
         for index, share in enumerate(self._shares.tolist()):
             self._extend(index, math.ceil(1.05 * share * count + 4 * math.sqrt(share * count)) + 2)
         # The order is known up to the end of the stream that ends first.

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.polynomial import legendre
 
 from solvers.models.classes.traffic import Traffic
-from solvers.numerics.arrays import Array, floats
+from solvers.numerics.arrays import Array, floats, tail_sums
 from solvers.numerics.budget import checkpoint
 from solvers.numerics.piecewise import gauss_fit
 from solvers.numerics.quadrature import edges_between, geometric, log_panel_rule, unit_rule, with_kinks
@@ -27,6 +27,29 @@ LEVELS = ((10, 100.0), (14, 200.0), (22, 280.0), (30, 320.0))
 class Means:
     waits: tuple[float, ...]
     residual: float
+
+
+class _Sizes:
+    """Sums over the classes, each times its rate. Measured classes are one table, however many they are."""
+
+    def __init__(self, traffic: Traffic) -> None:
+        pairs = list(zip(traffic.rates.tolist(), traffic.services, strict=True))
+        self._smooth = [(rate, law) for rate, law in pairs if law.has_density]
+        atoms = np.concatenate([[], *(law.atoms for _, law in pairs if not law.has_density)])
+        rates = np.concatenate([[], *(rate * law.atom_weights for rate, law in pairs if not law.has_density)])
+        self._atoms, self._rates = np.sort(atoms), rates[np.argsort(atoms)]
+
+    def moment_above(self, power: int, x: Array) -> Array:
+        measured = np.append(tail_sums(self._rates * self._atoms**power), 0.0)[np.searchsorted(self._atoms, x, "right")]
+        return floats(
+            measured + sum(rate * (law.tail_moment(1, x) if power else law.sf(x)) for rate, law in self._smooth)
+        )
+
+    def load_up_to(self, x: Array) -> Array:
+        measured = np.append(0.0, np.cumsum(self._rates * self._atoms))[np.searchsorted(self._atoms, x, "right")]
+        return floats(
+            measured + sum(rate * np.maximum(law.limited_mean(x) - x * law.sf(x), 0.0) for rate, law in self._smooth)
+        )
 
 
 def _running(weighted: Array) -> tuple[Array, Array]:
@@ -49,17 +72,19 @@ def mean_waits(traffic: Traffic, level: tuple[int, float]) -> Means:
     edges, order = with_kinks(edges, law.kinks, order)
     x, widths = log_panel_rule(edges, order)
 
-    def spare(sizes: Array) -> Array:
-        return floats(1 - traffic.load + rate * law.tail_moment(1, sizes))
+    sizes = _Sizes(traffic)
+
+    def spare(above: Array) -> Array:
+        return floats(1 - traffic.load + sizes.moment_above(1, above))
 
     free, free_atoms = spare(x), spare(law.atoms)
     if traffic.discipline == "shortest_first":
         ahead = np.full(len(edges), rate * law.moment(2) / 2)
         at_nodes, slowing = ahead[0] / free**2, np.zeros(x.shape)
     else:
-        tails = law.sf(x)
-        inner, ahead = (rate * (part + edges[0] ** 2 / 2) for part in _running(x * tails * widths))
-        at_nodes, slowing = inner / free**2, rate * np.maximum(law.limited_mean(x) - x * tails, 0.0) / free * widths
+        inner, ahead = (part + rate * edges[0] ** 2 / 2 for part in _running(x * sizes.moment_above(0, x) * widths))
+        at_nodes, slowing = inner / free**2, sizes.load_up_to(x) / free * widths
+    slowed = np.append(0.0, np.cumsum(slowing.sum(axis=1)))
     at_atoms = np.interp(law.atoms, edges, ahead) / (free_atoms * (free_atoms + rate * law.atoms * law.atom_weights))
     waits, residual = [], 0.0
     for own in traffic.services:
@@ -69,7 +94,9 @@ def mean_waits(traffic: Traffic, level: tuple[int, float]) -> Means:
             weights, (ends, outside) = widths * np.exp(own.log_density(x)), own.outside(edges[0], edges[-1])
             wait += float((weights * at_nodes).sum() + outside @ (np.interp(ends, edges, ahead) / spare(ends) ** 2))
             mass += weights.sum() + outside.sum()
-        if slowing.any():
+        if not own.has_density:
+            wait += float(own.atom_weights @ np.interp(own.atoms, edges, slowed))
+        elif traffic.discipline == "shortest_remaining":
             wait += float((slowing * own.sf(x)).sum() + own.excess(edges[-1]) * traffic.load / (1 - traffic.load))
         waits.append(wait)
         residual = max(residual, abs(float(mass) - 1))

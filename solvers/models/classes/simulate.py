@@ -68,7 +68,14 @@ class ClassesSimulator(StreamSimulator):
             self._carried / servers, math.inf, self.variability
         )
         busy, interrupts = min(servers, self._carried), discipline in ("preemptive", "shortest_remaining")
-        self.cost = 65 + 3 * heap_cost(busy) + 4 * traffic.stable + self._waits[0].cost + 0.5 * busy * interrupts
+        self.cost = (
+            40
+            + 25 * any(not law.is_exponential for law in gaps)
+            + 3 * heap_cost(busy)
+            + 4 * traffic.stable
+            + self._waits[0].cost
+            + 0.5 * busy * interrupts
+        )
         # Each customer draws from the laws of one class alone.
         self.cost += self.service.draw_cost - sum(law.draw_cost for law in self.laws.values())
 

@@ -177,6 +177,14 @@ def test_one_class_of_any_laws_is_simulated_as_a_plain_queue(discipline):
     assert covers(report.estimates["mean_wait"], plain)
 
 
+def test_streams_merged_by_their_instants_agree_with_poisson_ones():
+    nearly = [CustomerClass(Gamma(1.00001, each.interarrival.mean), each.service) for each in SMOOTH]
+    found = ClassesSimulator(nearly, Plan(confidence=0.9999)).run().estimates["classes"]
+    assert all(
+        covers(each["mean_wait"], true) for each, true in zip(found, waits_of(solve_classes(SMOOTH)), strict=True)
+    )
+
+
 def test_regular_streams_meet_at_random_phases():
     """Two streams of period 4 and service 1: one waits 1 − gap for the other if that is under 1, so 1/8 on average."""
     classes = [CustomerClass(Deterministic(4), Deterministic(1))] * 2
