@@ -32,7 +32,7 @@ def _by_scipy(arrivals: list[float], servers: list[int], size: int = 450) -> flo
         law = np.bincount(counts - np.clip(counts - staff, 0, max(before - staff, 0)), law, size)
         up, down = expected / INTERVAL * (counts < size - 1), np.minimum(counts, staff) / SERVICE
 
-        def slope(law: Array, _: float, up: Array = up, down: Array = down) -> Array:
+        def slope(law: Array, _: float, up: Any = up, down: Any = down) -> Any:
             flow = up[:-1] * law[:-1] - down[1:] * law[1:]
             return -np.diff(flow, prepend=0.0, append=0.0)
 
