@@ -10,7 +10,15 @@ import { action, byServers, fault, goalOf, plural, question } from "./question.j
 
 const DAY = 86400;
 const HALF_HOUR = 1800;
-let looking = Promise.resolve(); // at the columns of the file that was chosen last
+let looked; // the file that was chosen last, and the reading of its columns
+
+function guessColumns(columns) {
+  const [fields, instants] = [log.form.elements, likelyInstants(columns)];
+  fields.column.value ||= instants?.number ?? "";
+  fields.work.value ||= likelyDurations(columns)?.number ?? "";
+  fields.date_column.value ||= (instants && isClock(instants) && columns.find(isDate)?.number) || "";
+  if (/^1\d{12}$/.test(instants?.samples[0])) fields.unit.value = fields.work_unit.value = "ms";
+}
 
 /** The laws as the other questions' forms hold them. */
 function asInputs(view, service) {
@@ -40,7 +48,12 @@ function openHours({ start, arrivals }) {
 export const log = question("log", async (read, ask) => {
   const [file] = log.form.elements.file.files;
   if (!file) return { detail: "Choose a log or an export. It goes to this service only, and is not kept." };
-  await looking;
+  // Here and not on a change, since a browser may restore the file before this script has loaded.
+  if (looked?.file !== file) looked = { file, done: showColumns(file, log.form, $("#log-rows")).then(guessColumns) };
+  await looked.done.catch((problem) => {
+    looked = undefined;
+    throw problem;
+  });
   const [column, work, ends] = [read.text("column"), read.text("work"), read.text("work_unit") === "end"];
   if (!column || !work) throw fault(column ? "work" : "column", "Pick a column.");
   const where = read
@@ -123,15 +136,4 @@ export const log = question("log", async (read, ask) => {
   };
 });
 
-log.form.elements.file.addEventListener("change", ({ target }) => {
-  const fields = log.form.elements;
-  const guess = (columns) => {
-    const instants = likelyInstants(columns);
-    fields.column.value ||= instants?.number ?? "";
-    fields.work.value ||= likelyDurations(columns)?.number ?? "";
-    fields.date_column.value ||= (instants && isClock(instants) && columns.find(isDate)?.number) || "";
-    if (/^1\d{12}$/.test(instants?.samples[0])) fields.unit.value = fields.work_unit.value = "ms";
-  };
-  looking = target.files[0] ? showColumns(target.files[0], log.form, $("#log-rows")).then(guess) : Promise.resolve();
-  looking.catch(() => {}).then(() => log.edited()); // which shows any failure
-});
+log.form.elements.file.addEventListener("change", () => log.edited());

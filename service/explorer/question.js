@@ -123,7 +123,7 @@ export function question(name, work) {
       for (const field of kept) {
         const value = saved[field.name];
         // A file's columns are not known until it is chosen again.
-        if (field.matches("[data-columns]") && field.length < 2) fill(field, [[value, value]]);
+        if (field.matches("[data-columns]") && field.length < 2) fill(field, [[value, value || field.dataset.columns]]);
         field[field.type === "checkbox" ? "checked" : "value"] = value;
       }
       self.edited();

@@ -8,7 +8,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from service.catalogue import MODELS
-from tests.support.processes import ROOT, environment
+from tests.support.processes import ROOT, environment, eventually
 
 CHROMIUM = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="the page's tests need chromium on the PATH")
@@ -242,9 +242,12 @@ def test_from_an_export_to_a_roster_on_a_phone(page):
     assert page.evaluate("document.documentElement.scrollWidth") <= 375
 
 
-def test_the_columns_of_an_access_log_are_picked(page):
-    page.goto("/#log")
+def test_the_columns_are_picked_of_a_log_chosen_before_the_page_is_ready(page):
+    held = []
+    page.route("**/openapi.json", lambda route: held.append(route))
+    page.goto("/#log", wait_until="commit")
     page.set_input_files("#log-view [name=file]", ROOT / "docs/access.log.gz")
+    eventually(lambda: page.wait_for_timeout(20) or held)[0].continue_()
     expect(page.locator('#log-view [data-path="work"] .fault')).to_have_text("Pick a column.")
     field(page, "work").select_option(label="Column 7")
     field(page, "work_unit").select_option("ms")
