@@ -10,9 +10,9 @@ from solvers.numerics.arrays import Array, Integers
 from solvers.numerics.jit import exact_kernel
 
 
-def residual_times(law: Distribution, rng: np.random.Generator, count: int) -> Array:
+def residual_times(law: Distribution, rng: np.random.Generator, count: int, longest: float = 1e200) -> Array:
     """What is left of times that are under way at a random instant."""
-    return np.minimum(law.sample_by_length(rng, count), 1e200) * rng.random(count)
+    return np.minimum(law.sample_by_length(rng, count), longest) * rng.random(count)
 
 
 @exact_kernel

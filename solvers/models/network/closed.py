@@ -102,7 +102,7 @@ def open_number(load: float, servers: float) -> float:
 def matching_rate(network: Network) -> float:
     """At the first station: that at which open stations would hold the population."""
     population, demands = float(network.population or 0), network.demands
-    servers = np.where(network.servers < population, network.servers, np.inf)
+    servers = network.limiting_servers
     most = min(population / demands.sum(), float((servers / demands).min()))
 
     def excess(log_gap: float) -> float:
@@ -115,7 +115,7 @@ def matching_rate(network: Network) -> float:
 
 def solve_closed(network: Network) -> Closed:
     population, rate = network.population or 0, matching_rate(network)
-    servers = np.where(network.servers < population, network.servers, np.inf).tolist()
+    servers = network.limiting_servers.tolist()
     loads = (rate * network.demands).tolist()
     factors = [Factor(load, count, population) for load, count in zip(loads, servers, strict=True)]
     # Those with long queues last, since what is convolved first stays short for longer.

@@ -73,6 +73,11 @@ class Network:
         return InvalidInput(f"{self.called(index)} {cause}")
 
     @property
+    def limiting_servers(self) -> Array:
+        """Unlimited where there are as many as the population, since no one can queue there."""
+        return np.where(self.servers < (self.population or math.inf), self.servers, np.inf)
+
+    @property
     def bottleneck(self) -> int | None:
         """The first of the stations that fill first, if any can."""
         top = self.pressures.max()

@@ -46,7 +46,7 @@ class NetworkSimulator(Simulator):
         self.start_cost = 100 * self.load + 60_000 * count
 
     def _memory(self) -> float:
-        network, memories = self._network, [1.0]
+        network, memories = self._network, []
         bursts = max(
             [
                 1.0,
@@ -61,18 +61,18 @@ class NetworkSimulator(Simulator):
         spreads = self._loads + used_up / (1 - used_up + 1e-9) ** 2  # roughly the variance of each number
         for index, station in enumerate(network.stations):
             variability = bursts + min(station.service.variance / station.service.mean**2, 100.0)
-            own, used = self._loads[index] * (1 + variability) / 2, self._loads[index] / network.servers[index]
+            own = self._loads[index] * (1 + variability) / 2
             # A closed network keeps a queue within the spread of the numbers elsewhere.
             room = (
                 min(network.population, 3 * math.sqrt(spreads.sum() - spreads[index]))
                 if network.population
                 else math.inf
             )
-            own += queue_memory(used, room, variability)
+            own += queue_memory(used_up[index], room, variability)
             returns = 1.0 if network.population else max(network.visits[index] / network.entering.sum(), 1.0)
             memories.append(own * returns / self._shares[index])
         # A station that is seldom visited has few looks of its own, but holds up the others only for its services.
-        self._own_memories = floats(memories[1:])
+        self._own_memories = floats(memories)
         busy = np.minimum(self._loads * 10, 1.0)
         return max(float((self._own_memories * busy).max()), float(len(network.stations)))
 
@@ -81,8 +81,7 @@ class NetworkSimulator(Simulator):
         network = self._network
         if not network.population:
             return np.minimum(rng.poisson(self._loads), network.servers).astype(np.int64)
-        servers = np.where(network.servers < network.population, network.servers, np.inf)
-        means = floats(list(map(open_number, self._loads.tolist(), servers.tolist())))
+        means = floats(list(map(open_number, self._loads.tolist(), network.limiting_servers.tolist())))
         return rng.multinomial(network.population, means / means.sum())
 
     def _routes(self) -> tuple[Integers, Integers, Array]:

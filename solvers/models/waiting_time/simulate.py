@@ -17,6 +17,7 @@ from solvers.simulation.blind_spots import FEWEST_SEEN, BlindSpot, unseen
 from solvers.simulation.durations import Durations, shortest
 from solvers.simulation.estimates import Estimates, Estimator
 from solvers.simulation.kernels import count_above
+from solvers.simulation.merging import residual_times
 from solvers.simulation.plan import Plan
 from solvers.simulation.stream import StreamSimulator
 
@@ -92,15 +93,12 @@ class WaitingTimeSimulator(StreamSimulator):
         service, times = self.service, self._times
         terms = rng.geometric(1 - self.load, max(round(count * (1 - self.load)), 1))
         sums, largest, last = np.zeros((3, len(terms)))
-        _fold(self._residuals(rng, int(terms.sum())), terms, sums, largest, last)
+        _fold(residual_times(service, rng, int(terms.sum()), LONGEST), terms, sums, largest, last)
         used = max(len(terms) // self._thinning, 1)
         beyond = service.excess(np.maximum(largest[:used], times[:, None] - sums[:used]))
         tallies["conditional"][:] += self.load / service.mean * (beyond * terms[:used]).sum(axis=1)
         tallies["totals"][3] += used
         return np.where(rng.random(len(terms)) < self.load, sums + last, 0.0)
-
-    def _residuals(self, rng: np.random.Generator, count: int) -> Array:
-        return np.minimum(self.service.sample_by_length(rng, count), LONGEST) * rng.random(count)
 
     def blind_spot(self, customers: float) -> BlindSpot:
         if not self._sums_only:
