@@ -20,7 +20,11 @@ def _compile(function: Function, **options: Any) -> Function:
 
 
 def kernel(function: Function) -> Function:
-    """Sums may be reordered for SIMD; infinities are respected."""
+    """Sums may be reordered for SIMD; infinities are respected.
+
+    Add up in a local, not in an array's entry. A loop that writes to an array is compiled twice, and the one that runs
+    is chosen by a cautious test of overlap, so the last bits of its sums can depend on where the arrays lie.
+    """
     return _compile(function, fastmath={"reassoc", "contract"})
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from solvers.numerics.arrays import Array, Integers, floats
-from solvers.numerics.jit import kernel
+from solvers.numerics.jit import exact_kernel
 
 
 @dataclass(frozen=True)
@@ -93,7 +93,7 @@ def compress(x: Array, weights: Array, edges: Array, order: int) -> tuple[Array,
     return x[by_size], weights[by_size]
 
 
-@kernel
+@exact_kernel  # its sums share their loops with writes
 def _jacobi_matrices(x: Array, weights: Array, starts: Integers, stops: Integers, order: int) -> Array:
     matrices = np.zeros((len(starts), order, order))
     for panel in range(len(starts)):

@@ -248,8 +248,10 @@ def drain(
     while len(queue):
         is_last, serving = index == len(servers) - 1 and not periodic, servers[index] * service
         if is_last and horizon == math.inf:
+            rest = 0.0
             for ahead in range(len(queue)):  # the steps to the head telescope
-                sums[1] += queue[ahead] * (first + ahead + 1) / (serving + (first + ahead + 1) * impatience)
+                rest += queue[ahead] * (first + ahead + 1) / (serving + (first + ahead + 1) * impatience)
+            sums[1] += rest
             break
         length = horizon if is_last else min(left, horizon)
         if length > 0:
