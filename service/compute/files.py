@@ -8,7 +8,7 @@ from schemas.fit import ArrivalOptions, CsvOptions, FitRequest, FitResult, Profi
 from schemas.models.replay import ReplayFilePoint, ReplayFileResult, ReplayOptions, ReplayResult
 from service.compute.sweep import MOST_BYTES, MOST_SECONDS, not_reached
 from service.http.problems import problem_of
-from service.tables.instants import Instants
+from service.tables.instants import DAY, Instants
 from service.tables.measurements import durations_from_file, from_json, instants_from_file, jobs_from_file
 from solvers import Refusal, fit_samples
 from solvers.core.errors import Remedy
@@ -34,7 +34,9 @@ def _fit(values: Array, in_seconds: bool, options: ArrivalOptions, notices: Noti
 def _fit_instants(instants: Instants, options: ArrivalOptions, notices: Notices) -> bytes:
     profile = None
     if options.interval:
-        profile = arrival_profile(instants.origin, instants.offsets, options.interval, options.period, notices)
+        is_daily = options.period is not None and options.period % DAY == 0
+        offsets = instants.by_local_clock(notices) if is_daily else instants.offsets
+        profile = arrival_profile(instants.origin, offsets, options.interval, options.period, notices)
     result = _fit(instants.offsets, instants.in_seconds, options, notices)
     result.profile = Profile.model_validate(profile) if profile else None
     return result.model_dump_json().encode()

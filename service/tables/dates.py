@@ -90,19 +90,19 @@ def _readings(text: str) -> dict[str, int]:
     return readings
 
 
-def _hour(time: re.Match[str] | None) -> tuple[int | None, str]:
-    """Seconds from midnight UTC, None for no such hour; and the kind of zone, which all cells must share."""
+def _hour(time: re.Match[str] | None) -> tuple[int | None, int, str]:
+    """Seconds from midnight, None for no such hour; the clock's lead on UTC; and the kind of zone, which all share."""
     if time is None:
-        return 0, ""
+        return 0, 0, ""
     hour, zone = int(time["hour"]), time["zone"].upper().replace(" ", "")
     if hour > (12 if time["half"] else 23):
-        return None, zone
+        return None, 0, zone
     if time["half"]:
         hour = hour % 12 + 12 * (time["half"].lower() == "p")
     seconds = 3600 * hour + 60 * int(time["minute"]) + int((time["second"] or "0")[:2])
     if offset := re.search(r"([-+])(\d\d):?(\d\d)?", zone):
-        return seconds - int(f"{offset[1]}60") * (60 * int(offset[2]) + int(offset[3] or 0)), "UTC"
-    return seconds, "UTC" if zone in ("Z", "GMT", "UTC") else zone
+        return seconds, int(f"{offset[1]}60") * (60 * int(offset[2]) + int(offset[3] or 0)), "UTC"
+    return seconds, 0, "UTC" if zone in ("Z", "GMT", "UTC") else zone
 
 
 def _by_hour(column: Column) -> tuple[list[str], Integers, Integers]:
@@ -119,14 +119,14 @@ def _by_hour(column: Column) -> tuple[list[str], Integers, Integers]:
     return list(hours), np.concatenate(which), np.concatenate(within)
 
 
-def _starts(column: Column, hours: list[str], which: Integers, order: str | None) -> Integers:
-    """The second at which each hour starts: from 1970, or from midnight if there are no dates."""
+def _starts(column: Column, hours: list[str], which: Integers, order: str | None) -> tuple[Integers, Integers]:
+    """The second at which each hour starts, from 1970 or, with no dates, from midnight; and its clock's lead on UTC."""
 
     def refused(hour: int, cause: str) -> Exception:
         return column[int(np.argmax(which == hour))].refused(cause)
 
     known: dict[str, dict[str, int]] = {}
-    possible, days, times, first = [order] if order else list(ORDERS), [], [], None
+    possible, days, times, leads, first = [order] if order else list(ORDERS), [], [], [], None
     for index, hour in enumerate(hours):
         text, time = _split(hour)
         if text not in known:
@@ -137,31 +137,34 @@ def _starts(column: Column, hours: list[str], which: Integers, order: str | None
                 raise refused(index, "has its day and month in another order than date_order or the rows above.")
         if len(known) > MOST_DAYS or index == MOST_HOURS:
             raise too_much(f"{MOST_DAYS:,} different days and {MOST_HOURS:,} different hours")
-        seconds, zone = _hour(time)
+        seconds, lead, zone = _hour(time)
         if seconds is None:
             raise refused(index, "has no such hour.")
         if (zone, bool(text)) != (first := first or (zone, bool(text))):
             raise refused(index, "differs from the first row in its time zone, or in having a date. Write all alike.")
         days.append(known[text])
-        times.append(seconds)
+        times.append(seconds - lead)
+        leads.append(lead)
     chosen = possible[0]
     for index, day in enumerate(days):
         if any(day[other] - days[0][other] != day[chosen] - days[0][chosen] for other in possible[1:]):
             options = " or ".join(f"date_order={each}" for each in possible)
             raise refused(index, f"is ambiguous: the day or the month may come first. Give {options}.")
     numbers = (day[chosen] and day[chosen] - EPOCH for day in days)
-    return np.array([86_400 * number + time for number, time in zip(numbers, times, strict=True)])
+    return np.array([86_400 * number + time for number, time in zip(numbers, times, strict=True)]), np.array(leads)
 
 
 def lacks_year(text: str) -> bool:
     return min(_readings(_split(text[:80])[0]).values(), default=0) < 2_000  # a day of the year 4, or none
 
 
-def read_dates(column: Column, order: str | None) -> tuple[Decimal, Array]:
-    """The first instant, and the seconds from it to each."""
+def read_dates(column: Column, order: str | None) -> tuple[Decimal, Array, Integers | None]:
+    """The first instant; the seconds from it to each; and by how many each clock leads UTC, unless all do alike."""
     hours, which, within = _by_hour(column)
-    whole, part = _starts(column, hours, which, order)[which] + within // PICO, within % PICO
+    starts, leads = _starts(column, hours, which, order)
+    whole, part = starts[which] + within // PICO, within % PICO
     origin = int(whole[0]) + Decimal(int(part[0])) / PICO
     # Whole ticks are exact in a double, so one division rounds each difference correctly.
     tick = int(np.gcd(np.gcd.reduce(part), PICO))
-    return origin, ((whole - whole[0]) * float(PICO // tick) + (part - part[0]) // tick) / (PICO // tick)
+    offsets = ((whole - whole[0]) * float(PICO // tick) + (part - part[0]) // tick) / (PICO // tick)
+    return origin, offsets, leads[which] if np.ptp(leads) else None

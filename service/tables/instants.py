@@ -13,7 +13,7 @@ from service.tables.dates import is_compact, is_time_of_day, lacks_year, read_da
 from service.tables.durations import UNITS, in_seconds
 from service.tables.numbers import decimal_mark, is_number, numerals
 from solvers.core.results import Notices
-from solvers.numerics.arrays import Array
+from solvers.numerics.arrays import Array, Integers
 
 MIDNIGHT = re.compile(r"(?m)[ T]0?0:00(?::00(?:\.0+)?)?Z?$| 12:00(?::00)? AM$")
 SERIAL_DAYS = (32_874, 55_153)  # 1990 to 2050, as spreadsheets count
@@ -21,13 +21,31 @@ SERIAL_EPOCH = 25_569  # 1970
 EPOCH_SECONDS = (1e9, 2.6e9)  # 2001 to 2052
 UNIT_NAMES = {"s": "seconds", "ms": "milliseconds", "us": "microseconds", "ns": "nanoseconds"}
 DAY = 86_400
+SHORTEST_SEASON = 20 * DAY  # between two changes of a clock; Ramadan is the shortest in use
 
 
 @dataclass(frozen=True)
 class Instants:
     origin: Decimal  # the first, which is kept apart so that the rest lose no digits
     offsets: Array
-    in_seconds: bool  # or in a unit that is not known
+    leads: Integers | None = None  # of each one's clock on UTC, if they differ
+    in_seconds: bool = True  # or in a unit that is not known
+
+    def by_local_clock(self, notices: Notices) -> Array:
+        """The offsets as if the clock had never been put forward or back, so that the days line up."""
+        if self.leads is None:
+            return self.offsets
+        order = np.argsort(self.offsets, kind="stable")
+        changes = self.offsets[order[1:]][np.diff(self.leads[order]) != 0]
+        if np.ptp(self.leads) > 3600 or (np.diff(changes) < SHORTEST_SEASON).any():
+            notices.add("assumed", "The dates are from several time zones, so profile counts them all in UTC.")
+            return self.offsets
+        notices.add(
+            "assumed",
+            "The dates' offset from UTC changes, as at summer time, so profile follows the local clock. "
+            "For traffic that does not, write the dates in UTC.",
+        )
+        return self.offsets + (self.leads - int(self.leads[order[0]]))
 
     def likely_unit(self) -> str | None:
         """What bare numbers of this size count, if they are on one of the usual clocks."""
@@ -57,7 +75,7 @@ def with_dates(times: Column, dates: Column | None) -> Column:
 
 def read_instants(column: Column, delimiter: str, options: FileOptions, notices: Notices) -> Instants:
     if not is_number(column[0].text) or all(map(is_compact, column)):
-        return Instants(*read_dates(column, options.date_order), True)
+        return Instants(*read_dates(column, options.date_order))
     values = map(Decimal, numerals(column, options.decimal or decimal_mark(column, delimiter, notices)))
     origin = next(values)
     offsets = np.fromiter(chain([0.0], map(float, map(origin.__rsub__, values))), float, len(column))
@@ -65,8 +83,8 @@ def read_instants(column: Column, delimiter: str, options: FileOptions, notices:
         raise column[0 if abs(origin) > 1e30 else int(np.abs(offsets).argmax())].refused("is too large to be a time.")
     offsets = in_seconds(offsets, options.unit)
     if options.unit == "d" and SERIAL_DAYS[0] < origin < SERIAL_DAYS[1]:  # which hold milliseconds at best
-        return Instants(round((origin - SERIAL_EPOCH) * DAY, 3), np.round(offsets, 3), True)
-    return Instants(origin * UNITS[options.unit or "s"], offsets, options.unit is not None)
+        return Instants(round((origin - SERIAL_EPOCH) * DAY, 3), np.round(offsets, 3))
+    return Instants(origin * UNITS[options.unit or "s"], offsets, in_seconds=options.unit is not None)
 
 
 def check_days(column: Column, instants: Instants, date_column: str | None, notices: Notices) -> None:
@@ -100,7 +118,7 @@ def read_spans(
         spans[spans < -DAY / 2] += DAY  # it ran past midnight
     if spans.min() < 0:
         raise ends[int(np.argmax(spans < 0))].refused("is before its start. Check column and end_column.")
-    return replace(both, offsets=first), spans
+    return replace(both, offsets=first, leads=None), spans
 
 
 def doubt_durations(values: Array, notices: Notices) -> None:

@@ -1,5 +1,6 @@
 """The values to fit or to replay, from a file or from JSON."""
 
+from dataclasses import replace
 from decimal import Decimal
 
 import numpy as np
@@ -133,7 +134,7 @@ def jobs_from_file(raw: bytes, options: ReplayOptions, notices: Notices) -> tupl
         if likely not in (None, "s"):
             raise bad_field("unit", unit_advice(likely or ""))
         notices.add("assumed", "The instants were taken to be in seconds. If they are not, give unit.")
-        return Instants(starts.origin, starts.offsets, True), durations
+        return replace(starts, in_seconds=True), durations
     if not known and likely == "d":
         raise bad_field("unit", f"{unit_advice('d')} Give duration_unit too.")
     if not known and likely:
@@ -154,11 +155,11 @@ def from_json(body: FitRequest, notices: Notices) -> Instants:
         values = floats(body.samples)
         if not body.timestamps and np.abs(values).max() <= 1e30:
             doubt_durations(values, notices)
-        return Instants(Decimal(), values, False)
+        return Instants(Decimal(), values, in_seconds=False)
     if len(texts) < len(body.samples) or not body.timestamps:
         cell = Cell(f"samples.{body.samples.index(texts[0])}", texts[0])
         raise cell.refused("is text. Samples are all numbers or, with timestamps, all dates.")
     column = Column([packed(texts)], np.arange(len(texts)), "samples.{}")
-    instants = Instants(*read_dates(column, None), True)
+    instants = Instants(*read_dates(column, None))
     check_days(column, instants, None, notices)
     return instants

@@ -101,6 +101,30 @@ def test_the_mean_day_counts_each_working_day_once(server, opens, hours):
     assert profile["arrivals"] == (np.bincount(places, minlength=48) / 4).tolist()
 
 
+@pytest.mark.parametrize("newest_first", [False, True])
+@pytest.mark.parametrize("zones", [("+01:00", "+02:00"), ("Z", "+01:00"), ("-04:00", "-05:00")])
+def test_the_mean_day_follows_the_local_clock_across_summer_time(server, zones, newest_first):
+    def mean_day(texts):
+        rows = zip(texts[::-1] if newest_first else texts)
+        return fit(server, table("at", rows), timestamps=True, interval=1800, period=86_400).json()
+
+    instants = office([0, 1, 7, 8], 9, 8, mean=200)
+    changed = mean_day([at.isoformat() + zones[at - instants[0] > timedelta(days=4)] for at in instants])
+    assert changed["profile"] == mean_day([at.isoformat() + zones[0] for at in instants])["profile"]
+    assert any("summer time" in each["message"] for each in changed["warnings"])
+
+
+def test_the_mean_day_of_several_zones_is_in_utc(server):
+    instants = office([0, 1], 9, 8, mean=200)
+    mixed = [f"{at + timedelta(hours=index % 2):%FT%T.%f}+0{index % 2}:00" for index, at in enumerate(instants)]
+    one, other = (
+        server.post("/v1/fit", json={"samples": texts, "timestamps": True, "interval": 1800, "period": 86_400}).json()
+        for texts in (mixed, [at.isoformat() + "Z" for at in instants])
+    )
+    assert one["profile"] == other["profile"]
+    assert any("several time zones" in each["message"] for each in one["warnings"])
+
+
 def test_a_profile_puts_a_boundary_in_the_interval_that_it_starts(server):
     body = {"samples": [0.7, 0.3, 0.35, 0.6, 0.3], "timestamps": True, "interval": 0.1}
     assert server.post("/v1/fit", json=body).json()["profile"] == {
