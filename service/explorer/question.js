@@ -9,6 +9,16 @@ import { duration, numbers, percent, quantity, UNITS } from "./quantities.js";
 
 export const fault = (field, message) => ({ errors: [{ field, message }] });
 
+/** A text and its unit, in the fields `time` and `time`_unit. */
+function timeField(label, { time, value = "", unit, hint }) {
+  const input = element("input", { name: time, defaultValue: value, autocomplete: "off" });
+  const select = element("select", { name: `${time}_unit`, ariaLabel: `Unit of: ${label}` });
+  const units = Object.keys(UNITS).map((each) => [each, each]);
+  fill(select, units, unit);
+  const parts = [element("label", {}, `${label} `, input), select, hint && element("small", {}, hint)];
+  return element("div", { className: "field timed", path: time }, ...parts);
+}
+
 /** Each throws a problem that names its field. One that is `optional` and blank is undefined. */
 function reader(fields) {
   function checked(name, parse, isRight, message, optional) {
@@ -66,12 +76,7 @@ export function question(name, work) {
   const [form, card] = [$("form", view), $(".answer", view)];
   for (const slot of form.querySelectorAll("[data-template]"))
     slot.replaceWith($(`#${slot.dataset.template}`).content.cloneNode(true));
-  for (const select of form.querySelectorAll("[data-units]"))
-    fill(
-      select,
-      Object.keys(UNITS).map((unit) => [unit, unit]),
-      select.dataset.units,
-    );
+  for (const slot of form.querySelectorAll("[data-time]")) slot.replaceWith(timeField(slot.textContent, slot.dataset));
   card.append($("#answer-parts").content.cloneNode(true));
   const kept = [...form.elements].filter((field) => field.name && field.type !== "file");
   const texts = () =>
