@@ -20,6 +20,7 @@ from service.compute.warmup import warm_up
 from service.http.bodies import by_size, while_connected
 from service.jobs.records import Records
 from service.settings import Settings
+from service.tables.formats import is_small
 from solvers import Refusal
 from solvers.numerics.jit import working_time
 
@@ -57,8 +58,7 @@ class Engine:
         return await self.solves.run(work)
 
     async def read_file(self, raw: bytes, work: Callable[[], bytes]) -> bytes:
-        is_small = len(raw) < (2**14 if raw.startswith((b"\x1f\x8b", b"PK")) else 2**20)
-        return await (self.solves if is_small else self.large_files).run(work)
+        return await (self.solves if is_small(raw) else self.large_files).run(work)
 
     async def simulate(self, work: Callable[[Runner], bytes]) -> bytes:
         """Queue as a simulation. The runs that `work` makes stop once nobody waits for it."""

@@ -22,7 +22,7 @@ from solvers.numerics.budget import checkpoint, time_limit
 from solvers.numerics.jit import working_time
 from solvers.planning.search import Found, Question, Search, Target
 from solvers.planning.uncertain import MOST_CUSTOMERS, UncertainSearch
-from solvers.simulation.base import Report
+from solvers.simulation.base import Report, Simulator
 from solvers.simulation.estimates import Estimate
 
 MOST_SECONDS = 8.0  # of processor time, after which no further solve starts
@@ -128,9 +128,13 @@ def size_by_simulation(model: Model, body: SizeRequest, run: Runner) -> bytes:
         found = _Sizing(model, body.model_copy(update={"base": memoryless(body.base, body.vary)})).exactly()[0]
         hint = found.value if found.bounded else None
 
+    @lru_cache(1)  # a run follows the question of its cost
+    def prepare(value: float, customers: int) -> Simulator:
+        return model.prepare(sizing.request_with(value), customers)
+
     @lru_cache(16)
     def simulate(value: float, customers: int) -> tuple[Report, Any]:
-        simulator = model.prepare(sizing.request_with(value), customers)
+        simulator = prepare(value, customers)
         if simulator.seconds() > MOST_RUN_SECONDS:
             raise too_long(model, simulator, "base.simulation.customers")
         report = run(simulator)
@@ -147,7 +151,7 @@ def size_by_simulation(model: Model, body: SizeRequest, run: Runner) -> bytes:
         return found
 
     def cost(value: float, customers: int) -> float:
-        return model.prepare(sizing.request_with(value), customers).seconds() / MOST_RUN_SECONDS
+        return prepare(value, customers).seconds() / MOST_RUN_SECONDS
 
     search = UncertainSearch(body.vary, measure, sizing.targets, plan_of(body.base).customers, cost)
     bracket = search.find(replace(sizing.question, hint=hint))

@@ -29,6 +29,11 @@ OTHERS = {
 SEND = "Send CSV, an access log, JSON Lines or a workbook, plain or gzipped."
 
 
+def is_small(raw: bytes) -> bool:
+    """Whether it is sure to be read in a moment, once unpacked."""
+    return len(raw) < (2**14 if raw.startswith((GZIP, ZIP)) else 2**20)
+
+
 def open_table(raw: bytes, options: FileOptions, notices: Notices) -> tuple[Table[Any], str]:
     """The table, and the name or number of the column that `options.column` means."""
     names = [options.column, options.end_column, options.date_column]

@@ -1,5 +1,14 @@
 """How long a system remembers its state."""
 
+from solvers.distributions import Distribution
+
+MOST_VARIABILITY = 100.0  # a run sees no more than about this of a heavy tail; `blind_spots` accounts for the rest
+
+
+def variability_of(law: Distribution) -> float:
+    """The squared coefficient of variation, capped."""
+    return min(law.variance / law.mean**2, MOST_VARIABILITY)
+
 
 def queue_memory(utilization: float, room: float, variability: float) -> float:
     """Arrivals for a queue to forget its length: by diffusion near load 1, and by filling up above it."""

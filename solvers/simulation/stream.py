@@ -7,6 +7,7 @@ from solvers.distributions.traffic import offered_load
 from solvers.numerics.arrays import Array
 from solvers.simulation.base import Simulator, Streams
 from solvers.simulation.blind_spots import BlindSpot, unseen
+from solvers.simulation.memory import variability_of
 from solvers.simulation.plan import Plan
 
 
@@ -20,7 +21,7 @@ class StreamSimulator(Simulator):
         self.tie = min(1e-9 * (interarrival.mean + service.mean), 1e-4 * service.mean) if ties else 0.0
         # What one wait amounts to, for bounding a mean wait when nobody was seen to wait.
         self.one_wait = service.moment(2) / service.mean if service.tail_index > 2 else math.inf
-        self.variability = sum(min(law.variance / law.mean**2, 100.0) for law in (interarrival, service))
+        self.variability = variability_of(interarrival) + variability_of(service)
 
     def starts_steady(self, servers: float) -> bool:
         """A few servers soon forget an empty start, and two constant laws never forget any.

@@ -18,7 +18,7 @@ from solvers.simulation.blind_spots import BlindSpot
 from solvers.simulation.durations import Durations
 from solvers.simulation.estimates import Estimate, Estimates, Estimator
 from solvers.simulation.kernels import heap_cost
-from solvers.simulation.memory import queue_memory
+from solvers.simulation.memory import queue_memory, variability_of
 from solvers.simulation.merging import MergedArrivals
 from solvers.simulation.plan import Plan
 from solvers.simulation.stream import StreamSimulator
@@ -54,7 +54,7 @@ class ClassesSimulator(StreamSimulator):
             for name in ("interarrival", "service")
         }
         gaps = [each.interarrival for each in self._classes]
-        self.variability += float(self._shares @ [min(law.variance / law.mean**2, 100.0) for law in gaps]) - 1
+        self.variability += float(self._shares @ [variability_of(law) for law in gaps]) - 1
         jumps = len(self.service.atoms) > 0
         self.tie = 1e-9 * float(traffic.means.min()) * (jumps and any(len(law.atoms) for law in gaps))
         atoms = jumps and discipline not in ("fcfs", "priority", "shortest_first")  # a wait may be whole services

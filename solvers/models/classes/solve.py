@@ -14,7 +14,7 @@ from solvers.distributions.traffic import require_poisson
 from solvers.models.classes import by_size
 from solvers.models.classes.priority_tails import PriorityTails, Tail
 from solvers.models.classes.traffic import CustomerClass, Discipline, Traffic
-from solvers.models.multi_server.erlang import erlang_b, erlang_c
+from solvers.models.multi_server.erlang import erlang_b, erlang_c, mean_queue
 from solvers.models.waiting_time.law import Question
 from solvers.models.waiting_time.methods import StationaryWait
 from solvers.numerics.arrays import EPSILON, Array, floats, log
@@ -162,18 +162,16 @@ def _mean_waits(traffic: Traffic) -> tuple[Array, float]:
 def _queue_slope(servers: int, low: float, high: float) -> float:
     """A class and those above it are an M/M/c queue, so its wait is the growth of that queue's length with the load."""
 
-    def length(load: float) -> float:
-        return erlang_c(servers, load) * load / (servers - load) if load else 0.0
-
     def derivative(load: float) -> float:
         loss, spare = erlang_b(servers, load), servers - load
         growth = servers / load - 1 + loss  # of log B
-        return length(load) * (
+        return mean_queue(servers, load) * (
             growth + 1 / load + 1 / spare + (1 - loss - load * loss * growth) / (spare + load * loss)
         )
 
-    if length(low) <= 0.99 * length(high):
-        return (length(high) - length(low)) / (high - low) if length(high) else 0.0
+    shorter, longer = mean_queue(servers, low), mean_queue(servers, high)
+    if shorter <= 0.99 * longer:
+        return (longer - shorter) / (high - low) if longer else 0.0
     places, weights = unit_rule(3)  # the difference would cancel
     return float(weights @ [derivative(low + place * (high - low)) for place in places.tolist()])
 

@@ -62,3 +62,9 @@ def erlang_c(servers: int, load: float) -> float:
     odds = log_free_odds(servers, load)
     require_stable(load, servers)
     return float(special.expit(-odds - math.log((servers - load) / servers)))
+
+
+def mean_queue(servers: int, load: float) -> float:
+    """The mean number who wait in M/M/c."""
+    waiting = load if servers == 1 or not load else erlang_c(servers, load)
+    return waiting * load / (servers - load)

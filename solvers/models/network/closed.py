@@ -13,7 +13,7 @@ import numpy as np
 from scipy import optimize
 
 from solvers.core.errors import TooLarge
-from solvers.models.multi_server.erlang import erlang_c
+from solvers.models.multi_server.erlang import mean_queue
 from solvers.models.network.routing import Network
 from solvers.numerics.arrays import Array, from_mode
 from solvers.numerics.budget import checkpoint
@@ -96,7 +96,7 @@ def open_number(load: float, servers: float) -> float:
     """The mean number in M/M/c."""
     if servers > load + 40 * math.sqrt(load) + 200:
         return load
-    return load + (load if servers == 1 else erlang_c(int(servers), load)) * load / (servers - load)
+    return load + mean_queue(int(servers), load)
 
 
 def matching_rate(network: Network) -> float:

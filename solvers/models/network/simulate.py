@@ -16,7 +16,7 @@ from solvers.simulation.base import BLOCK, Simulator, Streams, Tallies, warn_of_
 from solvers.simulation.blind_spots import BlindSpot, unseen
 from solvers.simulation.estimates import Estimates, Estimator
 from solvers.simulation.kernels import heap_cost
-from solvers.simulation.memory import queue_memory
+from solvers.simulation.memory import queue_memory, variability_of
 from solvers.simulation.merging import residual_times
 from solvers.simulation.plan import Plan
 
@@ -47,20 +47,11 @@ class NetworkSimulator(Simulator):
 
     def _memory(self) -> float:
         network, memories = self._network, []
-        bursts = max(
-            [
-                1.0,
-                *(
-                    min(each.interarrival.variance / each.interarrival.mean**2, 100.0)
-                    for each in network.stations
-                    if each.interarrival
-                ),
-            ]
-        )
+        bursts = max([1.0, *(variability_of(each.interarrival) for each in network.stations if each.interarrival)])
         used_up = self._loads / network.servers
         spreads = self._loads + used_up / (1 - used_up + 1e-9) ** 2  # roughly the variance of each number
         for index, station in enumerate(network.stations):
-            variability = bursts + min(station.service.variance / station.service.mean**2, 100.0)
+            variability = bursts + variability_of(station.service)
             own = self._loads[index] * (1 + variability) / 2
             # A closed network keeps a queue within the spread of the numbers elsewhere.
             room = (
