@@ -14,6 +14,8 @@ SUM_TOLERANCE = 1e-6  # lets chances typed to seven digits sum to 1
 
 
 def real(name: str, value: Any) -> float:
+    if type(value) is float:  # the test against `Real` costs a microsecond
+        return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value.item()
     if isinstance(value, bool) or not isinstance(value, Real):

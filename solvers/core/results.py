@@ -48,7 +48,7 @@ def probability(value: float) -> float:
 
 
 def probabilities(values: Iterable[float]) -> list[float]:
-    return [probability(value) for value in values]
+    return [0.0 if value < 0 else 1.0 if value > 1 else float(value) for value in values]
 
 
 def curve(times: Iterable[float], values: Iterable[float]) -> list[Point]:

@@ -10,6 +10,7 @@ from solvers.core.checks import positive
 from solvers.core.errors import InvalidInput
 from solvers.distributions.base import DEPTH, Distribution, Phases, PoissonCounts, depths
 from solvers.numerics.arrays import Array, floats, log, log_sum
+from solvers.numerics.jit import exact_kernel
 from solvers.numerics.poisson import stirling_error
 
 
@@ -51,8 +52,10 @@ class Gamma(Distribution):
         return floats(self._scale * special.gammainccinv(self.shape, tail))
 
     def tail_moment(self, power: int, x: ArrayLike) -> Array:
-        whole = math.prod(self._scale * (self.shape + k) for k in range(power))
-        return floats(whole * special.gammaincc(self.shape + power, floats(x) / self._scale))
+        return floats(self.moment(power) * special.gammaincc(self.shape + power, floats(x) / self._scale))
+
+    def moment(self, power: int) -> float:
+        return math.prod(self._scale * (self.shape + k) for k in range(power))
 
     @property
     def variance(self) -> float:
@@ -83,7 +86,7 @@ class Gamma(Distribution):
     def poisson_counts(self, rate: float, count: int, order: int = 14) -> PoissonCounts:
         """Negative binomial, in closed form."""
         odds = rate * self._scale
-        log_pmf = self._log_negative_binomial(odds, count)
+        log_pmf = _log_negative_binomial(self.shape, odds, count)
         tail = self._count_tail(odds, self.shape, count)
         if tail > 1e-250:
             beyond = self._count_tail(odds, self.shape + 1, count - 1) if count else 1.0
@@ -91,19 +94,23 @@ class Gamma(Distribution):
         # So far out the terms fall at least geometrically.
         ratio = odds / (1 + odds) * max((self.shape + count) / (count + 1), 1.0)
         steps = int(-50 / math.log(ratio)) + 2
-        terms = self._log_negative_binomial(odds, count + steps)[count + 1 :]
+        terms = _log_negative_binomial(self.shape, odds, count + steps)[count + 1 :]
         return PoissonCounts(log_pmf, log_sum(terms), log_sum(terms + log(np.arange(1, steps + 1))))
-
-    def _log_negative_binomial(self, odds: float, count: int) -> Array:
-        k = np.arange(count + 1.0)
-        coefficients = np.append(0.0, np.cumsum(np.log((self.shape + k[:-1]) / k[1:])))
-        return floats(coefficients - k * math.log1p(1 / odds) - self.shape * math.log1p(odds))
 
     @staticmethod
     def _count_tail(odds: float, shape: float, count: int) -> float:
         if odds < 1:
             return float(special.betainc(count + 1, shape, odds / (1 + odds)))
         return float(special.betaincc(shape, count + 1, 1 / (1 + odds)))
+
+
+@exact_kernel
+def _log_negative_binomial(shape: float, odds: float, count: int) -> Array:
+    logs, coefficient, each, none = np.empty(count + 1), 0.0, math.log1p(1 / odds), shape * math.log1p(odds)
+    for k in range(count + 1):
+        logs[k] = coefficient - k * each - none
+        coefficient += math.log((shape + k) / (k + 1))
+    return logs
 
 
 class Erlang(Gamma):

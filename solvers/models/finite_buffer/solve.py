@@ -4,19 +4,16 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import special
 
 from solvers.core.checks import whole
-from solvers.core.errors import NotConverged
 from solvers.core.results import Notices, Solution, exp, probabilities, probability
 from solvers.distributions import Distribution
 from solvers.distributions.roots import transform_root
 from solvers.distributions.traffic import offered_load, require_poisson
-from solvers.numerics.arrays import EPSILON, Array, log, log_sum
+from solvers.models.finite_buffer.recursion import departures
+from solvers.numerics.arrays import EPSILON, Array
 from solvers.numerics.convergence import ORDERS, accuracy, mismatch, refine
-from solvers.numerics.jit import kernel
-from solvers.numerics.lattice import solve_renewal
-
-TILT_TOLERANCE = 1e-9  # any tilt gives the same answer; this one keeps 50,000 terms within 1e-4 of their scale
 
 
 @dataclass(frozen=True)
@@ -139,54 +136,19 @@ def solve_finite_buffer(
 
 def _busy_period(service: Distribution, rate: float, places: int, length: int, order: int) -> _BusyPeriod:
     counts = service.poisson_counts(rate, places, order)
-    ratios = counts.log_tails() - counts.log_pmf[0]
-    tilt = _tilt(ratios[1:places]) if places > 1 else 0.0
-    index = np.arange(places)
-    tilted = ratios[:places] + tilt * index - ratios[0]
-    steps = np.exp(ratios[1:places] + tilt * index[1:])
-    # x_{j+1} = x_1 · e^{−tilt · j} · sequence[j]. A growing x is measured from its top, `shift`.
-    sequence = solve_renewal(np.exp(tilted), steps) if places else np.empty(0)
-    top = places - 1 if tilt < 0 else 0
-    shift = ratios[0] - tilt * top if places else 0.0
-    visits = np.append(-shift, log(sequence) - tilt * (index - top))
-    excesses = counts.log_excesses()
-    lost = float(log_sum(visits + np.append(excesses[-1], excesses[:0:-1])))
-    served = float(log_sum(visits))
-    total = float(np.logaddexp(served, lost))
-    states = np.exp(np.append(visits, lost) - total)
+    states, served, lost, shift = departures(counts.log_pmf, float(counts.log_tail), float(counts.log_excess))
+    admitted, waiting = float(special.expit(served - lost)), float(states[1:-1].sum())
     return _BusyPeriod(
         log_served=served + shift,
         log_lost=lost + shift,
-        log_loss=-float(np.logaddexp(served - lost, 0.0)),
-        admitted=math.exp(served - total),
-        waiting=float(states[1:-1].sum()),
-        queue=float(states[1:] @ np.arange(places + 1)),
+        log_loss=float(special.log_expit(lost - served)),
+        admitted=admitted,
+        waiting=waiting,
+        queue=float(states[1:] @ np.arange(places + 1.0)),
         states=states[:length],
         # The source's (7): the share of time busy is the load that is admitted.
-        residual=mismatch(states[1:].sum(), rate * service.mean * math.exp(served - total)),
+        residual=mismatch(waiting + states[-1], rate * service.mean * admitted),
     )
-
-
-@kernel
-def _tilt(log_steps: Array) -> float:
-    """The θ with Σ_k exp(log_steps[k − 1] + θk) = 1.
-
-    Tilting by it makes the recursion a proper renewal equation, whose solution neither overflows nor
-    underflows. Because the sum is finite, θ exists for heavy tails too.
-    """
-    theta = math.inf
-    for k in range(len(log_steps)):
-        theta = min(theta, -log_steps[k] / (k + 1))
-    for _ in range(100):  # Newton's method on a convex function, from above
-        total, moment = 0.0, 0.0
-        for k in range(len(log_steps)):
-            term = math.exp(log_steps[k] + theta * (k + 1))
-            total += term
-            moment += (k + 1) * term
-        theta -= math.log(total) * total / moment
-        if abs(total - 1) < TILT_TOLERANCE:
-            return theta
-    raise NotConverged("The scale of the recursion was not found.")
 
 
 def _overload_limit(service: Distribution, rate: float, load: float, places: int, order: int) -> _Overload | None:
