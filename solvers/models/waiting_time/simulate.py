@@ -9,6 +9,7 @@ from solvers.core.checks import checked_levels, checked_times
 from solvers.core.results import Notices
 from solvers.distributions import Distribution
 from solvers.distributions.traffic import require_stable
+from solvers.models.waiting_time.lindley import lindley
 from solvers.numerics.arrays import Array
 from solvers.numerics.bisection import least
 from solvers.numerics.jit import exact_kernel
@@ -77,8 +78,8 @@ class WaitingTimeSimulator(StreamSimulator):
             if self._sums_only or (self._conditional and len(self._times)):
                 waits = self._geometric_sums(streams[2], count, tallies)
             if not self._sums_only:
-                waits, services = self.draw(streams, count)
-                _lindley(waits, services, state, self.tie)
+                gaps, services = self.draw(streams, count)
+                waits = lindley(gaps, services, state, self.tie)
             elif self._responses.wanted:
                 services = self.service.sample(streams[1], len(waits))
             tallies["totals"][:3] += np.array([len(waits), count_above(waits, 0.0), waits.sum()])
@@ -141,17 +142,6 @@ class WaitingTimeSimulator(StreamSimulator):
             | self._waits.quantiles(tallies, estimator)
             | self._responses.estimates(tallies, customers, estimator)
         )
-
-
-@exact_kernel
-def _lindley(gaps: Array, services: Array, state: Array, tie: float) -> None:
-    """Overwrite each gap with its customer's wait."""
-    wait = state[0]
-    for index in range(len(gaps)):
-        step, gaps[index] = services[index] - gaps[index], wait
-        wait += step
-        wait = wait if wait > tie else 0.0
-    state[0] = wait
 
 
 @exact_kernel

@@ -1,0 +1,43 @@
+"""Lindley's recursion, W′ = max(W + service − gap, 0)."""
+
+import numpy as np
+
+from solvers.numerics.arrays import Array
+from solvers.numerics.jit import exact_kernel
+
+
+@exact_kernel
+def _next(wait: float, gaps: Array, services: Array, waits: Array, index: int, tie: float) -> float:
+    place = np.uint64(index)  # which is not tested for being negative
+    waits[place] = wait
+    wait += services[place] - gaps[place]
+    return wait if wait > tie else 0.0
+
+
+@exact_kernel
+def lindley(gaps: Array, services: Array, state: Array, tie: float) -> Array:
+    """Each customer's wait. `state` holds that of the first, and then that of the one after the last.
+
+    A wait needs the one before, which leaves a processor mostly idle. So four stretches run side by side, the last
+    three from a guess of 0. Each is then redone from its true start until the two agree, as they do once the queue has
+    emptied. The bits are those of the plain recursion.
+    """
+    waits, length = np.empty(len(gaps)), len(gaps) // 4
+    first, second, third, fourth = state[0], 0.0, 0.0, 0.0
+    for index in range(length):
+        first = _next(first, gaps, services, waits, index, tie)
+        second = _next(second, gaps, services, waits, index + length, tie)
+        third = _next(third, gaps, services, waits, index + 2 * length, tie)
+        fourth = _next(fourth, gaps, services, waits, index + 3 * length, tie)
+    wait, start = first, length
+    for end in (second, third, fourth):
+        for index in range(start, start + length):
+            if wait == waits[index]:
+                wait = end
+                break
+            wait = _next(wait, gaps, services, waits, index, tie)
+        start += length
+    for index in range(start, len(gaps)):
+        wait = _next(wait, gaps, services, waits, index, tie)
+    state[0] = wait
+    return waits
