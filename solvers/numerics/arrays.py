@@ -52,3 +52,8 @@ def from_mode(steps: Array) -> Array:
     """The running sums of `steps` from none on, less the largest, from which they are summed to keep their digits."""
     mode = int(np.append(0.0, np.cumsum(steps)).argmax())
     return np.concatenate([-tail_sums(steps[:mode]), [0.0], np.cumsum(steps[mode:])])
+
+
+def last_axis_product(values: Array, other: Array) -> Array:
+    """`values @ other` in one call of BLAS, where NumPy would make one for each small matrix."""
+    return floats(values.reshape(-1, len(other)) @ other).reshape(values.shape[:-1] + other.shape[1:])

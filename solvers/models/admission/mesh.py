@@ -10,7 +10,7 @@ from solvers.distributions.shifts import density_panels, projected_density
 from solvers.distributions.traffic import rarity
 from solvers.models.admission.counts import Counts, far_conflicts
 from solvers.models.admission.walk import Walk
-from solvers.numerics.arrays import Array, floats, thinned
+from solvers.numerics.arrays import Array, last_axis_product, thinned
 from solvers.numerics.piecewise import basis, lobatto_rule, locate
 from solvers.numerics.quadrature import compress, edges_between, geometric
 
@@ -87,4 +87,4 @@ class Mesh:
             rows = np.flatnonzero(points + time <= end)
             panel, places = locate(edges, points[rows] + time)
             moments[rows, panel] += weight * basis(places, order)
-        return floats(moments @ lobatto_rule(order)[1]).reshape(len(points), len(points))
+        return last_axis_product(moments, lobatto_rule(order)[1]).reshape(len(points), len(points))

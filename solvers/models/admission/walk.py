@@ -3,7 +3,7 @@
 import numpy as np
 
 from solvers.models.admission.counts import Counts, differences, with_rest
-from solvers.numerics.arrays import Array, Integers, floats, thinned
+from solvers.numerics.arrays import Array, Integers, floats, last_axis_product, thinned
 from solvers.numerics.convergence import NEGLIGIBLE, mismatch
 from solvers.numerics.jit import kernel
 from solvers.numerics.piecewise import lobatto_rule
@@ -22,17 +22,21 @@ class Walk:
         self, shift: Array, escape: Array, running: Array, done: Array, order: int, length: int, far: float
     ) -> None:
         self._shift, self._escape, self._running, self._done, self._order = shift, escape, running, done, order
-        killed = _BlockSolver(shift * running, order)
-        self._beyond = killed.solve(shift @ running)  # Σ_j P(U > j), by the time since the first arrival
+        killed, first = _BlockSolver(shift, running, order), shift @ running
+        self._beyond = killed.solve(first)  # Σ_j P(U > j), by the time since the first arrival
         theta, weighted = float(self._beyond[0]), float(killed.solve(self._beyond)[0])
-        eta = float(_BlockSolver(shift, order).solve(shift @ running)[0]) + far
+        eta = float(_BlockSolver(shift, np.ones(len(shift)), order).solve(first)[0]) + far
 
         # [j, 0] is the law of the time of arrival j + 1 within a clique, and [j, 1] its law regardless.
-        self._bands, kept = _bands(shift), np.array([running, np.ones(len(running))])
+        self._bands = _bands(shift)
         self._laws = _forwards(shift, self._bands, running, length)
-        left = np.vstack([np.full(2, escape[0]), (self._laws[:-1] * kept) @ escape])
+        leaving = np.column_stack([self._laws[:-1, 0] @ (running * escape), self._laws[:-1, 1] @ escape])
+        left = np.vstack([np.full(2, escape[0]), leaving])
         left[:, 1] = np.cumsum(left[:, 1])
-        self._ended, self._going = ended, going = self._laws @ done + left, self._laws @ running
+        self._ended, self._going = ended, going = (
+            last_axis_product(self._laws, done) + left,
+            last_axis_product(self._laws, running),
+        )
         cliques = with_rest(np.concatenate([[0.0], ended[:, 0], going[-1:, 0]]), length)
         conflicts = differences(ended[:, 1], going[:, 1], length)
         self.counts = Counts(
@@ -46,21 +50,21 @@ class Walk:
         """
         steps, ended, going = len(self._laws), self._ended, self._going
         rough = self._roughness(_backwards(self._shift, self._bands, self._escape, self._running, self._done, steps))
-        masses = np.abs(self._laws.reshape(steps, 2, -1, self._order).sum(axis=3))
+        masses = np.abs(last_axis_product(self._laws.reshape(steps, 2, -1, self._order), np.ones(self._order)))
         theta = max(abs(self.counts.theta), 1e-300)
         visits = masses[:, 0].sum(axis=0) + abs(going[-1, 0]) * np.abs(self._beyond[:: self._order])
         errors = visits * self._roughness(self._running * (1 + self._beyond)) / theta
         for j in thinned(np.arange(steps), 40):
             side = 1 if ended[j, 1] < going[j, 1] else 2
             for law, column, size in ((0, 0, ended[j, 0]), (1, side, min(ended[j, 1], going[j, 1]))):
-                share = (masses[: j + 1, law] * rough[j::-1, column]).sum(axis=0)
+                share = np.einsum("jp,jp->p", masses[: j + 1, law], rough[j::-1, column])
                 errors = np.maximum(errors, share / max(abs(size), NEGLIGIBLE))
         return floats(errors)
 
     def _roughness(self, values: Array) -> Array:
         """The size of the last Legendre coefficient on each panel, less rounding."""
         panels = values.reshape(*values.shape[:-1], -1, self._order)
-        last = np.abs(panels @ lobatto_rule(self._order)[1][-1])
+        last = np.abs(last_axis_product(panels, lobatto_rule(self._order)[1][-1]))
         return floats(np.maximum(last - 1e-14 * np.abs(panels[..., 0]), 0.0))
 
 
@@ -118,17 +122,32 @@ def _backwards(shift: Array, bands: Integers, escape: Array, running: Array, don
 
 
 class _BlockSolver:
-    """Solves (I − K) u = f by panels from the far end, which keeps the relative accuracy of small u."""
+    """Solves u = f + K(g · u) by panels from the far end, which keeps the relative accuracy of small u."""
 
-    def __init__(self, matrix: Array, order: int) -> None:
-        self._matrix, self._order = matrix, order
+    def __init__(self, matrix: Array, factors: Array, order: int) -> None:
+        self._matrix, self._factors = matrix, factors
         panels = np.arange(len(matrix) // order)
         blocks = matrix.reshape(len(panels), order, len(panels), order)[panels, :, panels, :]
-        self._inverses = np.linalg.inv(np.eye(order) - blocks)
+        self._inverses = floats(np.linalg.inv(np.eye(order) - blocks * factors.reshape(-1, 1, order)))
 
     def solve(self, forcing: Array) -> Array:
-        solution = np.zeros(len(forcing))
-        for panel in reversed(range(len(self._inverses))):
-            rows = slice(panel * self._order, (panel + 1) * self._order)
-            solution[rows] = self._inverses[panel] @ (forcing[rows] + self._matrix[rows] @ solution)
-        return solution
+        return _substitute(self._matrix, self._factors, self._inverses, forcing)
+
+
+@kernel
+def _substitute(matrix: Array, factors: Array, inverses: Array, forcing: Array) -> Array:
+    solution, scaled, known = np.empty(len(forcing)), np.empty(len(forcing)), np.empty(len(forcing))
+    order = inverses.shape[1]
+    for panel in range(len(inverses) - 1, -1, -1):
+        first = panel * order
+        for row in range(first, first + order):
+            total = 0.0
+            for column in range(np.uint64(first + order), np.uint64(len(forcing))):
+                total += matrix[row, column] * scaled[column]
+            known[row] = forcing[row] + total
+        for row in range(first, first + order):
+            total = 0.0
+            for k in range(order):
+                total += inverses[panel, row - first, k] * known[first + k]
+            solution[row], scaled[row] = total, total * factors[row]
+    return solution
