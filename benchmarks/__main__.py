@@ -1,6 +1,7 @@
 """Print the report as a Markdown table. Name suites to run only those."""
 
 import importlib
+import multiprocessing
 import os
 import sys
 
@@ -16,9 +17,19 @@ SUITES = (
     "limits",
 )
 
+
+def _report(suite: str) -> None:
+    for row in importlib.import_module(f"benchmarks.{suite}").rows():
+        print(row, flush=True)
+
+
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in the service
-    print("| Work | Sojourn | Against | Ratio | Target |\n|---|---|---|---|---|")
+    print("| Work | Sojourn | Against | Ratio | Target |\n|---|---|---|---|---|", flush=True)
     for suite in sys.argv[1:] or SUITES:
-        for row in importlib.import_module(f"benchmarks.{suite}").rows():
-            print(row, flush=True)
+        # A process each, or one suite's imports would count in another's peak memory.
+        process = multiprocessing.get_context("fork").Process(target=_report, args=(suite,))
+        process.start()
+        process.join()
+        if process.exitcode:
+            sys.exit(f"The suite {suite} failed.")

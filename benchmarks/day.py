@@ -8,7 +8,7 @@ import numpy as np
 from scipy import integrate
 
 from benchmarks.limits import peak_megabytes
-from benchmarks.measure import Row, duration, seconds
+from benchmarks.measure import Row, duration, in_turns
 from benchmarks.servers import SOJOURN, Api, serving
 from solvers import solve_time_varying
 from solvers.distributions import Exponential
@@ -64,7 +64,8 @@ def rows() -> Iterator[Row]:
     def solve() -> float:
         return solve_time_varying(INTERVAL, *day, Exponential(SERVICE), times=[20]).wait_probability
 
-    ours, theirs, gap = seconds(solve), seconds(lambda: _by_scipy(*day)), abs(_by_scipy(*day) / solve() - 1)
+    ours, theirs = in_turns(solve, lambda: _by_scipy(*day))
+    gap = abs(_by_scipy(*day) / solve() - 1)
     work = "A day of 96 intervals and about 100 servers"
     yield Row(work, duration(ours), "budget 300 ms", 0.3 / ours)
     yield Row(

@@ -5,16 +5,27 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+TURN = 0.02  # seconds: long enough to warm the caches, and short beside a shared machine's changes of speed
 
-def seconds(work: Callable[[], object], patience: float = 0.5) -> float:
-    """The median of warm calls: at least three, and as many as fit in `patience`."""
-    work()
-    times: list[float] = []
-    while len(times) < 3 or sum(times) < patience:
-        start = time.perf_counter()
+
+def in_turns(*works: Callable[[], object], patience: float = 1.0) -> list[float]:
+    """The median of each one's warm calls. They take turns: at least three, and as many as fit in `patience` each."""
+    for work in works:
         work()
-        times.append(time.perf_counter() - start)
-    return statistics.median(times)
+    times: list[list[float]] = [[] for _ in works]
+    turns, end = 0, time.perf_counter() + patience * len(works)
+    while turns < 3 or time.perf_counter() < end:
+        turns += 1
+        for work, taken in zip(works, times, strict=True):
+            stop = time.perf_counter() + TURN
+            while (start := time.perf_counter()) < stop:
+                work()
+                taken.append(time.perf_counter() - start)
+    return [statistics.median(taken) for taken in times]
+
+
+def seconds(work: Callable[[], object], patience: float = 1.0) -> float:
+    return in_turns(work, patience=patience)[0]
 
 
 def duration(value: float) -> str:

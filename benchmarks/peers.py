@@ -19,7 +19,7 @@ import solvers
 from benchmarks import plain
 from benchmarks.classes_and_networks import TANDEM, TIERS
 from benchmarks.day import INTERVAL, SERVICE, wave
-from benchmarks.measure import Row, duration, rate, seconds
+from benchmarks.measure import Row, duration, in_turns, rate, seconds
 from solvers.distributions import (
     Deterministic,
     Distribution,
@@ -48,7 +48,8 @@ def _verdict(found: float, true: float, tolerance: float) -> str:
 def _race(work: str, true: float, ours: Callable[[], Any], peers: dict[str, Callable[[], Any]], target: float) -> Row:
     if not math.isclose(ours(), true, rel_tol=1e-8):
         raise SystemExit(f"{work}: Sojourn gives {ours()}, not {true}")
-    mine, (theirs, name) = seconds(ours), min((seconds(peer), name) for name, peer in peers.items())
+    mine, *others = in_turns(ours, *peers.values())
+    theirs, name = min(zip(others, peers, strict=True))
     verdict = _verdict(float(peers[name]()), true, 1e-3)
     return Row(work, duration(mine), f"{name} {duration(theirs)}, {verdict}", theirs / mine, target)
 

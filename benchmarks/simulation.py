@@ -1,10 +1,10 @@
 """Simulation rates on one core."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from benchmarks.measure import Row, rate, seconds
+from benchmarks.measure import Row, in_turns, rate
 from solvers import Balking, Groups, Length, MaxSojourn, MaxWait
 from solvers.distributions import Exponential, Lognormal
 from solvers.models.admission.simulate import AdmissionSimulator
@@ -36,25 +36,31 @@ OTHERS: dict[str, Simulator] = {
 }
 
 
-def customers_per_second(simulator: Simulator) -> float:
-    return simulator.plan.customers / seconds(simulator.run)
+def customers_per_second(*runs: Callable[[], object]) -> list[float]:
+    return [PLAN.customers / taken for taken in in_turns(*runs, patience=2.0)]
+
+
+def _draw() -> None:
+    rng = np.random.Generator(np.random.SFC64(0))  # the simulators' own, and NumPy's fastest
+    for _ in range(2 * PLAN.customers // BLOCK):
+        rng.standard_exponential(BLOCK)
 
 
 def rows() -> Iterator[Row]:
-    rng = np.random.Generator(np.random.SFC64(0))  # the simulators' own, and NumPy's fastest
-    drawing = BLOCK / seconds(lambda: (rng.standard_exponential(BLOCK), rng.standard_exponential(BLOCK)))
-    against, ours = f"drawing its numbers in NumPy, {rate(drawing)}", customers_per_second(WaitingTimeSimulator(*ONE))
-    yield Row("Simulating M/M/1", rate(ours), against, ours / drawing, 0.85)
-    ours = customers_per_second(WaitingTimeSimulator(*ONE, times=[5], quantiles=[0.99]))
-    yield Row("The same, with tails and p99 of the wait and the response", rate(ours), against, ours / drawing, 0.5)
+    drawing, mean, curves = customers_per_second(
+        _draw, WaitingTimeSimulator(*ONE).run, WaitingTimeSimulator(*ONE, times=[5], quantiles=[0.99]).run
+    )
+    against = f"drawing its numbers in NumPy, {rate(drawing)}"
+    yield Row("Simulating M/M/1", rate(mean), against, mean / drawing, 0.85)
+    yield Row("The same, with tails and p99 of the wait and the response", rate(curves), against, curves / drawing, 0.5)
     for name, simulator in OTHERS.items():
-        ours = customers_per_second(simulator)
+        (ours,) = customers_per_second(simulator.run)
         yield Row(f"Simulating {name}", rate(ours), f"floor {rate(1e7)}", ours / 1e7)
-    few, many = (
-        customers_per_second(
-            MultiServerSimulator(Exponential(1), Lognormal(0.8 * c, 3), PLAN, c, times=[1], quantiles=[0.99])
+    few, many = customers_per_second(
+        *(
+            MultiServerSimulator(Exponential(1), Lognormal(0.8 * c, 3), PLAN, c, times=[1], quantiles=[0.99]).run
+            for c in (16, 1000)
         )
-        for c in (16, 1000)
     )
     yield Row("Simulating 16 lognormal servers, with quantiles", rate(few), f"floor {rate(1.5e7)}", few / 1.5e7)
     yield Row("Simulating 1,000 of them", rate(many), f"16 servers, {rate(few)}", many / few, 0.5)
