@@ -26,3 +26,9 @@ def project(law: Distribution, step: float, count: int) -> tuple[Array, Array]:
         points, weights = unit_rule(4)
         chances[:rare] = np.diff(law.cdf(step * (np.arange(rare)[:, None] + points)) @ weights, prepend=0.0)
     return chances, beyond
+
+
+def off_lattice(law: Distribution, step: float) -> float:
+    """The weight of the atoms between lattice points, added in squares since their errors are unrelated."""
+    places = law.atoms / step
+    return float(np.linalg.norm(law.atom_weights[np.abs(places - np.rint(places)) > 1e-9 * places]))

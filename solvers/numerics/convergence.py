@@ -33,6 +33,7 @@ USUAL_TARGET = 1e-6  # above this an answer warns: far below the error of any me
 ROUGH_TARGET = 1e-4  # the same for the methods whose lattices converge only as a power of the step
 WORST_ACCEPTED = 0.02  # above this a default simulation does as well
 PATIENCE = 2.0  # processor seconds after which an acceptable answer is stated as it is, and no longer improved
+WORST_HURRIED = WORST_ACCEPTED / 4  # leaves room for the margins that solvers put on a gap
 
 
 @dataclass(frozen=True)
@@ -74,7 +75,7 @@ def _list_gap(old: Array, new: Array) -> float:
 
 def _good_enough(tolerance: float) -> Callable[[float], bool]:
     deadline = working_time() + PATIENCE
-    return lambda error: error <= (tolerance if working_time() < deadline else max(tolerance, WORST_ACCEPTED))
+    return lambda error: error <= (tolerance if working_time() < deadline else max(tolerance, WORST_HURRIED))
 
 
 def _while_time_lasts(compute: Callable[[Level], Values], levels: Iterable[Level]) -> Iterator[Values]:
@@ -104,30 +105,43 @@ def refine(
     return values, error
 
 
-def extrapolate(compute: Callable[[Level], Values], levels: Iterable[Level], tolerance: float) -> tuple[Values, float]:
+def extrapolate(
+    compute: Callable[[Level], Values], levels: Iterable[Level], tolerance: float, erratic: float = 0.0, power: int = 2
+) -> tuple[Values, float]:
     """`refine` for lattices whose step halves at each level, with Richardson's rule for an error in step².
 
     Where atoms or singular densities spoil that rule, the plain values settle sooner and are kept.
+
+    An atom between two points adds an error that depends on where in its cell it falls, which is as good as random at
+    each level. No rule removes it, and levels can agree in spite of it. So the least that is stated is the share
+    `erratic` of any change so far, shrunk as that `power` of the step.
     """
     enough, computed = _good_enough(tolerance), _while_time_lasts(compute, levels)
     plain = [next(computed)]
     improved: list[Values] = []
-    values, error = plain[0], math.inf
+    values, error, least = plain[0], math.inf, 0.0
     for finer in computed:
         plain.append(finer)
         improved.append(_richardson(*plain[-2:]))
+        least = max(least / 2**power, erratic * gap(plain[-2], finer)) if erratic else 0.0
         if len(plain) > 2:
             candidates = [(run[-1], _settled(run)) for run in (plain, improved)]
             values, error = min(candidates, key=lambda candidate: candidate[1])
             if len(plain) == 3:  # one agreement better than was asked for may be chance
                 error = max(error, tolerance)
+            error = max(error, least)
             if enough(error):
                 break
     return values, error
 
 
-def best_of(methods: Iterable[Callable[[], Attempt[Values]]], tolerance: float) -> Attempt[Values]:
-    """Try methods in turn until one is within the tolerance, and keep the best."""
+def best_of(
+    methods: Iterable[Callable[[], Attempt[Values]]], tolerance: float, numbers: Callable[[Values], Any] = lambda v: v
+) -> Attempt[Values]:
+    """Try methods in turn until one is within the tolerance, and keep the best.
+
+    Its error is at least its gap to the `numbers` of another, less that one's own error.
+    """
     attempts: list[Attempt[Values]] = []
     enough = _good_enough(tolerance)
     for method in methods:
@@ -140,7 +154,11 @@ def best_of(methods: Iterable[Callable[[], Attempt[Values]]], tolerance: float) 
             break
     if not attempts:
         raise failure
-    return min(attempts, key=lambda attempt: attempt.error)
+    best, *others = sorted(attempts, key=lambda attempt: attempt.error)
+    gaps = [
+        gap(numbers(each.values), numbers(best.values)) - each.error for each in others if each.error <= WORST_ACCEPTED
+    ]
+    return replace(best, error=max([best.error, *gaps]))
 
 
 def _richardson(old: Any, new: Any) -> Any:

@@ -1,5 +1,6 @@
 import time
 from dataclasses import dataclass, field
+from functools import partial
 
 import numba
 import numpy as np
@@ -43,7 +44,7 @@ def test_out_of_time_an_acceptable_answer_is_stated_as_it_is(monkeypatch):
     assert convergence.refine(compute, range(12))[1] < 1e-9
     monkeypatch.setattr(convergence, "PATIENCE", 0.0)
     error, notices = convergence.refine(compute, range(12))[1], Notices()
-    assert convergence.accuracy("a method", error, notices).relative_error == pytest.approx(0.009, rel=0.02)
+    assert convergence.accuracy("a method", error, notices).relative_error == pytest.approx(0.0009, rel=0.02)
     assert notices[0].code == "reduced_accuracy"
     with pytest.raises(NotConverged):
         convergence.accuracy("a method", 0.03, notices)
@@ -73,3 +74,18 @@ def test_past_its_time_limit_a_solve_states_what_it_has_or_refuses():
     assert convergence.refine(compute, range(12)) == pytest.approx((1.001, 0.009), rel=0.02)
     with pytest.raises(NotConverged, match="in time"), time_limit(-1), time_limit(60):
         solve_waiting_time(Gamma(2, 1), Gamma(2, 0.5))
+
+
+def test_levels_that_agree_by_chance_do_not_hide_an_erratic_error():
+    compute = [1.1, 1.001, 1.001, 1.001, 1.001].__getitem__
+    assert convergence.extrapolate(compute, range(5), 1e-9)[1] <= 1e-9
+    values, error = convergence.extrapolate(compute, range(5), 1e-9, erratic=1.0)
+    assert abs(values - 1) < error < 0.01
+
+
+def test_methods_that_disagree_raise_the_error_of_the_best():
+    def error(*found):
+        return convergence.best_of([partial(convergence.Attempt, "a method", *each) for each in found], 1e-9).error
+
+    assert error((1.0, 1e-6), (1.0005, 1e-3)) == 1e-6
+    assert error((1.0, 1e-6), (1.005, 1e-3)) == pytest.approx(0.004, rel=0.01)

@@ -9,7 +9,7 @@ from scipy import linalg, special
 from scipy.interpolate import PchipInterpolator
 
 from solvers.core.errors import TooLarge
-from solvers.distributions.projection import project
+from solvers.distributions.projection import off_lattice, project
 from solvers.models.multi_server.queue import Shares, System
 from solvers.models.waiting_time.law import Curve
 from solvers.numerics.arrays import Array, floats, padded, tail_sums
@@ -112,7 +112,9 @@ class BufferWait:
 
         cells = (self._span + self._age) / self._step
         levels = range(max(int(math.log2(min(MOST_WORK / self._most, MOST_CELLS) / cells)) + 1, 3))
-        (found, served), error = extrapolate(compute, levels, ROUGH_TARGET / 10)
+        # Beside the kink that an atom leaves, the error falls only as fast as the step.
+        erratic = 6 * off_lattice(self._system.service, self._step)
+        (found, served), error = extrapolate(compute, levels, ROUGH_TARGET / 10, erratic)
         return found, error + mismatch(served, self._shares.served)
 
     def waits(self) -> tuple[Curve, float]:

@@ -12,7 +12,7 @@ import numpy as np
 from solvers.core.errors import LimitExceeded, Remedy
 from solvers.core.results import LOG_MAX
 from solvers.distributions import Distribution
-from solvers.distributions.projection import project
+from solvers.distributions.projection import off_lattice, project
 from solvers.distributions.roots import transform_root
 from solvers.models.refusals.busy_period import BusyPeriod, busy_period, unbalanced
 from solvers.models.refusals.rules import MaxSojourn, MaxWait
@@ -50,7 +50,7 @@ def by_workload(service: Distribution, rate: float, rule: MaxWait | MaxSojourn) 
         return Attempt("balance of work", never_idle, 16 * EPSILON * load / (load - 1))
     with time_limit(MOST_SECONDS):
         model = _Workload(service, rate, limit, own=isinstance(rule, MaxSojourn))
-        values, error = extrapolate(model.busy_period, model.levels, USUAL_TARGET / 2)
+        values, error = extrapolate(model.busy_period, model.levels, USUAL_TARGET / 2, model.erratic, model.power)
     return Attempt("level crossing on the workload", values, error + NEGLIGIBLE)
 
 
@@ -63,6 +63,13 @@ def _growth(service: Distribution, rate: float, limit: Distribution) -> float:
             if root := transform_root(service, rate * share, surplus, 10):
                 best = max(best, root.s * float(limit.isf(share)))
     return best
+
+
+def _fill(service: Distribution, limit: Distribution, within: float) -> bool:
+    """Whether two services add up to one of the main atoms of the limit, often enough to show in the target error."""
+    rests = np.subtract.outer(limit.atoms[np.argsort(limit.atom_weights)[-8:]], service.atoms)
+    chances = service.cdf(np.maximum(rests + within, 0.0)) - service.cdf(np.maximum(rests - within, 0.0))
+    return bool((chances @ service.atom_weights > 5e-4).any())
 
 
 class _Workload:
@@ -89,6 +96,10 @@ class _Workload:
                 f"{MOST_CELLS // 32:,} can be followed. Use a shorter limit.",
                 remedy=Remedy.SIMULATE,
             )
+        # Where atoms of the two laws meet inside a cell, the error is larger and falls only as fast as the step.
+        meet = len(service.atoms) and (off_lattice(limit, self._step) or _fill(service, limit, self._step / 64))
+        self.power, margin = (1, 3) if meet else (2, 1)
+        self.erratic = margin * (off_lattice(service, self._step) + off_lattice(limit, self._step))
         self._octaves = self._count_octaves()
         most = min(math.sqrt(MOST_WORK / self._octaves), MOST_CELLS)
         self.levels = range(max(int(math.log2(most / self._cells)) + 1, 3))

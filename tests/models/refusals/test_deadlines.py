@@ -5,7 +5,7 @@ import pytest
 from scipy.integrate import solve_ivp
 
 from solvers import LimitExceeded, MaxSojourn, MaxWait, solve_finite_buffer, solve_multi_server, solve_refusals
-from solvers.distributions import Deterministic, Exponential, Gamma, Lognormal, Lomax, Uniform
+from solvers.distributions import Deterministic, Empirical, Exponential, Gamma, Lognormal, Lomax, Uniform
 from tests.support.laws import LAWS
 
 
@@ -71,3 +71,12 @@ def test_deep_overload():
 def test_a_limit_that_is_never_reached():
     result = solve_refusals(Exponential(2), Gamma(2, 1), MaxWait(Deterministic(1e9)))
     assert (result.loss_probability, result.served_per_busy_period) == (0, close(2, result))
+
+
+def test_two_services_that_fill_the_limit_off_the_lattice_against_the_same_on_it():
+    samples = np.array([16, 17, 9, 8, 13, 12, 16, 3, 2, 13, 21, 18]) / 32
+    nudged = samples * (1 + 1e-9 * np.sin(np.arange(12)))
+    on, off = (
+        solve_refusals(Exponential(1), Empirical(x), MaxSojourn(Deterministic(39 / 32))) for x in (samples, nudged)
+    )
+    assert off.losses_per_busy_period == close(on.losses_per_busy_period, on, off)
