@@ -14,6 +14,8 @@ MOST_ROUNDS = 100
 # The change in the ladder's distribution function that ends the iteration: far below the error of a step that
 # approximates, and just above the noise of an FFT where the step is exact.
 SETTLED, EXACT_SETTLED = 1e-9, 1e-13
+MOST_TERMS = 2**21
+DEEPEST = 35.0  # by Lundberg's bound a tail is then below 1e-15, which no result reads
 
 
 def factorize(
@@ -45,15 +47,17 @@ def correlate(weights: Array, values: Array, count: int) -> Array:
 
 
 def maximum_tail(
-    rises: Array, tails: Array, defect: float, stretch: int, noise: float = 1e-14
-) -> Callable[[Array], Array]:
-    """P(the walk ever passes k), at any k. Tilted by Cramér's root it settles, or repeats, so its end is carried on.
+    rises: Array, tails: Array, defect: float, stretch: int, reach: float, noise: float = 1e-14
+) -> tuple[Callable[[Array], Array], float]:
+    """P(the walk ever passes k) at any k, and a bound on its relative error up to `reach`.
 
-    Ladder heights with less than `noise` of the largest chance are dropped.
+    Tilted by Cramér's root, each term is a mean of those one ladder height before it. So once these agree, or repeat,
+    the end can be carried on. Heights that are nearly all alike take long over that. Those with less than `noise` of
+    the largest chance are dropped.
     """
     support = np.flatnonzero(rises > noise * rises.max())
     if not len(support):
-        return np.zeros_like
+        return np.zeros_like, 0.0
     rises, tails = (
         rises[: support[-1] + 1] * ((1 - defect) / rises.sum() if defect < 0.5 else 1.0),
         tails[: support[-1]],
@@ -64,10 +68,19 @@ def maximum_tail(
     )
     period = int(np.gcd.reduce(support))
     count = int(min(max(8 * len(rises), 2**14), 2**19) * (1 + stretch / 8))
-    tilted = convolve(np.exp(log(tails) + rate * index[:-1]), renewal_sequence(np.exp(logs + rate * index), count))
+    forcing, steps = np.exp(log(tails) + rate * index[:-1]), np.exp(logs + rate * index)
+    needed = min(reach, DEEPEST / rate) if rate else reach
+    while True:
+        tilted = convolve(forcing, renewal_sequence(steps, count))
+        last = tilted[count - len(forcing) : count].reshape(-1, period)
+        unsettled = float((np.ptp(last, axis=0) / last.max(axis=0)).max()) if count < needed else 0.0
+        if unsettled < SETTLED or count >= MOST_TERMS:
+            break
+        checkpoint()
+        count = int(min(4 * count, needed + 1, MOST_TERMS))
 
     def at(k: Array) -> Array:
         known = np.where(k < count, k, count - 1 - (count - 1 - k) % period)
         return floats(tilted[known.astype(int)] * np.exp(-rate * k))
 
-    return at
+    return at, unsettled

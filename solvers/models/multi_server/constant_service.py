@@ -60,7 +60,8 @@ class ConstantService(Queue):
 
     @cached_property
     def _queue_tail(self) -> Callable[[Array], Array]:
-        return maximum_tail(self._rises, tail_sums(self._rises)[1:], self._empty, 0, noise=0.0)
+        """Poisson steps are so spread out that the tail always settles."""
+        return maximum_tail(self._rises, tail_sums(self._rises)[1:], self._empty, 0, math.inf, noise=0.0)[0]
 
     def _wait_tail(self, times: Array) -> Array:
         system, tails = self.system, []

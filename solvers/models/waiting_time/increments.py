@@ -30,7 +30,9 @@ class Increments:
         done = Piecewise.interpolate(
             service.cdf if not len(service.atoms) else lambda t: 1 - running(t), running.edges, order
         )
-        own_edges = tail_edges(interarrival, max(gaps, min(self.end, float(interarrival.isf(1e-30)))), level)
+        # `shorter` at t reads the density up to t + `end`, or until it is nothing beside the tail at t.
+        faint = float(interarrival.isf(np.clip(1e-12 * interarrival.sf(gaps), 1e-290, 1e-30)))
+        own_edges = tail_edges(interarrival, max(gaps, min(gaps + self.end, faint)), level)
         panels = density_panels(interarrival, own_edges, float(running.edges[1]), rare)
         density = projected_density(interarrival, panels, order)
         atoms, weights = compress(interarrival.atoms, interarrival.atom_weights, thinned(own_edges, 60), 4)
@@ -58,7 +60,7 @@ class Increments:
         gaps = float(interarrival.isf(math.exp(-depth)))
         near = float(service.isf(math.exp(-min(rare + depth, 690))))
         if interarrival.tail_index < 3:
-            gaps = max(gaps, 1e4 * question.scale())
+            gaps = max(gaps, 10 / math.sqrt(level.tolerance) * question.scale())
             if service.tail_index < 3:
                 times = np.geomspace(gaps, FURTHEST, 300)
                 both = interarrival.excess(times) * service.excess(times) > level.tolerance * question.slack**2

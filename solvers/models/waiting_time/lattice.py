@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from solvers.core.errors import NotConverged, Remedy
 from solvers.distributions.projection import project
 from solvers.models.waiting_time.law import Question, WaitLaw
 from solvers.models.waiting_time.response import Convolution
+from solvers.models.waiting_time.staircase import Staircase
 from solvers.numerics.arrays import Array, floats, log_sum, padded, tail_sums, thinned
 from solvers.numerics.ladders import EXACT_SETTLED, SETTLED, correlate, factorize, maximum_tail
 from solvers.numerics.lattice import TIE, common_step, convolve, renewal_sequence, spread
@@ -39,15 +41,8 @@ class LatticeWait:
         discrete = not (interarrival.has_density or service.has_density)
         self.exact = bool(discrete and self._grain and self._range / self._grain <= MOST_POINTS)
         self._discrete, self._falls = discrete, np.empty(0)
-        # Every Y − X in ascending order with its chance, if they are few enough to list.
-        self._pairs: tuple[Array, Array] | None = None
-        if discrete and not self.exact and len(interarrival.atoms) * len(service.atoms) <= MOST_PAIRS:
-            differences = np.subtract.outer(service.atoms, interarrival.atoms * (1 + TIE)).ravel()
-            by_size = np.argsort(differences)
-            self._pairs = (
-                differences[by_size],
-                np.outer(service.atom_weights, interarrival.atom_weights).ravel()[by_size],
-            )
+        listed = discrete and not self.exact and len(interarrival.atoms) * len(service.atoms) <= MOST_PAIRS
+        self._staircase = Staircase(question) if listed else None
 
     def steps(self) -> list[tuple[float, int]]:
         """The lattice step of each level, and a stretch for whatever is cut short."""
@@ -79,16 +74,26 @@ class LatticeWait:
         )
         blurred = None if self._discrete else (bends[bends > 0], step)
         if self._bounded:
-            at = maximum_tail(rises, tails, defect, stretch)
-            whole = self._with_jumps(lambda t: self._read(at, step, t), up_tails, defect, step)
+            reach = question.horizon() / step + 2
+            at, unsettled = maximum_tail(rises, tails, defect, stretch, reach)
+            smooth = partial(self._read, at, step)
+            whole: Callable[[Array], Array] = smooth
+            roughness = None
+            if self._staircase:
+                one_step = partial(
+                    self._read, lambda k: defect * up_tails[np.minimum(k + 1, 2 * count).astype(int)], step
+                )
+                whole = self._staircase.restored(smooth, one_step, defect)
+                if not (self._grain and self._grain > 3 * step):
+                    roughness = self._staircase.roughness(smooth, one_step, up, down, defect, step)
             return WaitLaw(
                 float(whole(np.zeros(1))[0]),
                 area / defect,
                 whole,
                 Convolution(question, whole, stretch),
-                residual,
+                residual + unsettled,
                 blurred,
-                roughness=self._roughness(up, down, defect, step),
+                roughness=roughness,
             )
 
         near = padded(convolve(tails, renewal_sequence(rises, count)), count)
@@ -109,30 +114,6 @@ class LatticeWait:
             blurred,
         )
 
-    def _with_jumps(
-        self, smooth: Callable[[Array], Array], up_tails: Array, idle: float, step: float
-    ) -> Callable[[Array], Array]:
-        """The largest jumps of P(W > t) come from a wait of just Y − X. The lattice smears them, so put them back."""
-        if self._pairs is None:
-            return smooth
-        differences, beyond = self._pairs[0], np.append(tail_sums(self._pairs[1]), 0.0)
-
-        def tail(t: Array) -> Array:
-            smeared = self._read(lambda k: up_tails[np.minimum(k + 1, len(up_tails) - 1).astype(int)], step, t)
-            return floats(smooth(t) + idle * (beyond[np.searchsorted(differences, t * (1 + TIE), "right")] - smeared))
-
-        return tail
-
-    def _roughness(self, up: Array, down: Array, idle: float, step: float) -> Callable[[Array], Array] | None:
-        """The jumps from two steps stay smeared. They fall at random in a cell, so levels can agree by chance."""
-        if self._pairs is None or (self._grain and self._grain > 3 * step):
-            return None
-        two_steps = np.maximum(convolve(np.append(0.0, up[1:]), np.append(down[:0:-1], up))[len(down) - 1 :], 0.0)
-        two_steps = np.append(np.where(two_steps > 1e-13, two_steps, 0.0), 0.0)  # less is the noise of an FFT
-        jump = 2 * float(self._pairs[1] @ self._pairs[1]) ** 2
-        noise = idle * np.minimum(np.sqrt(two_steps * jump), two_steps)
-        return lambda t: noise[np.rint(np.minimum(t / step, len(noise) - 1)).astype(int)]
-
     def _gap_law(self, step: float, count: int) -> Array:
         law = self._question.interarrival
         chances = project(law, step, count)[0] if law.has_density else spread(law.atoms, law.atom_weights, step, count)
@@ -144,8 +125,8 @@ class LatticeWait:
         """For D = Y − X in steps: P(D = k), P(D ≥ k), P(D = −k), and −E D."""
         service = self._question.service
         size, zero = (count if self._bounded else 2 * count + len(gaps)), len(gaps) - 1
-        if self._pairs:  # differences taken before spreading keep a tie a tie
-            law = spread(np.maximum(self._pairs[0] + zero * step, 0.0), self._pairs[1], step, size + zero)
+        if pairs := self._staircase:  # differences taken before spreading keep a tie a tie
+            law = spread(np.maximum(pairs.differences + zero * step, 0.0), pairs.chances, step, size + zero)
         else:
             chances, beyond = project(service, step, size)
             law = np.maximum(convolve(chances, gaps[::-1]), 0.0)

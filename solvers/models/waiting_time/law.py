@@ -11,10 +11,28 @@ from solvers.core.results import Notices, Point, Quantile, curve
 from solvers.distributions import Distribution
 from solvers.numerics.arrays import Array, floats, log
 from solvers.numerics.bisection import LEVEL_SLACK, least, tail_quantiles
-from solvers.numerics.convergence import if_possible
+from solvers.numerics.convergence import NEGLIGIBLE, if_possible
 from solvers.numerics.lattice import TIE
 
 FURTHEST = 1e280
+
+
+@dataclass(frozen=True)
+class Roughness:
+    """The absolute errors of the two tails, from jumps that are smeared over about `width`."""
+
+    wait: Callable[[Array], Array]
+    response: Callable[[Array], Array]
+    width: float
+
+    def error(
+        self, noise: Callable[[Array], Array], tail: Callable[[Array], Array], times: Array, quantiles: Array
+    ) -> float:
+        """What one of them does to its tail at these times, and to these quantiles."""
+        times, quantiles = times[times > 0], quantiles[(quantiles > 0) & (quantiles < math.inf)]
+        values, falls = tail(times), (tail(0.99 * quantiles) - tail(1.01 * quantiles)) / 0.02
+        moved = np.minimum(noise(quantiles) / np.maximum(falls, 1e-300), self.width / quantiles)
+        return float(np.append(noise(times) / np.maximum(values, NEGLIGIBLE), moved).max(initial=0.0))
 
 
 @dataclass(frozen=True)
@@ -26,16 +44,7 @@ class WaitLaw:
     residual: float = 0.0
     blurred: tuple[Array, float] | None = None  # times at which the tail bends sharply, and how far that is smeared
     decay: float | None = None  # set if a positive wait is exponential, and so the response too
-    roughness: Callable[[Array], Array] | None = None  # the tail's absolute error from jumps that are smeared
-
-    def rough_error(self, times: Array, quantiles: Array) -> float:
-        """What `roughness` does to the tail at these times, and to these quantiles."""
-        if self.roughness is None:
-            return 0.0
-        times, quantiles = times[times > 0], quantiles[(quantiles > 0) & (quantiles < math.inf)]
-        falls = (self.tail(0.99 * quantiles) - self.tail(1.01 * quantiles)) / 0.02
-        sizes = np.maximum(np.append(self.tail(times), falls), 1e-300)
-        return float((self.roughness(np.append(times, quantiles)) / sizes).max(initial=0.0))
+    roughness: Roughness | None = None
 
     def doubt(self, quantiles: Array) -> float:
         """A quantile within a blur is placed alike, and wrongly, by every level whose blur still holds it."""
@@ -128,12 +137,13 @@ class Question:
             found = least(lambda t: -law.tail(t), (self.levels[positive] - 1) * (1 + LEVEL_SLACK), high=end)
             quantiles[positive] = np.where(found < end, found, math.inf)
         tail = np.where(self.times > 0, law.tail(self.times), law.waiting) if len(self.times) else floats([])
+        rough = law.roughness.error(law.roughness.wait, law.tail, self.times, quantiles) if law.roughness else 0.0
         return Waits(
             waiting=law.waiting,
             mean=law.mean,
             tail=tail,
             quantiles=quantiles / self.service.mean,
-            residual=law.residual + law.doubt(quantiles) + law.rough_error(self.times, quantiles),
+            residual=law.residual + law.doubt(quantiles) + rough,
         )
 
     def read_response(self, law: WaitLaw) -> Curve:
@@ -145,7 +155,9 @@ class Question:
             quantiles = np.where(
                 quantiles < self.horizon() * (1 - TIE), np.maximum(quantiles, self.service.low), math.inf
             )
-        return Curve(law.response_tail(self.times), quantiles / self.service.mean, law.residual)
+        tail, jumps = law.response_tail, law.roughness
+        rough = jumps.error(jumps.response, tail, self.times, quantiles) if jumps else 0.0
+        return Curve(tail(self.times), quantiles / self.service.mean, law.residual + rough)
 
     def optional_curve(
         self, compute: Callable[[], tuple[Curve, float]], curve_field: str, quantile_field: str, notices: Notices

@@ -55,7 +55,8 @@ class StationaryWait:
             return Attempt(method.name, (values, method), error)
 
         with time_limit(MOST_SECONDS):
-            best = best_of([partial(attempt, build) for build in self._methods(load)], self.target)
+            attempts = [partial(attempt, build) for build in self._methods(load)]
+            best = best_of(attempts, self.target, lambda values: values[0])
         (self.waits, self._method), self.method, self.error = best.values, best.method, best.error + self._rounding
 
     def refined(self, read: Callable[[WaitLaw], Values]) -> tuple[Values, float]:

@@ -19,8 +19,10 @@ from solvers.distributions import (
     Pareto,
     Uniform,
 )
+from solvers.models.waiting_time.increments import Increments
 from solvers.models.waiting_time.lattice import LatticeWait
 from solvers.models.waiting_time.law import Question
+from solvers.models.waiting_time.methods import GENERAL_LEVELS
 from solvers.numerics.convergence import extrapolate
 from tests.support.laws import LAWS
 
@@ -120,6 +122,25 @@ def test_an_atom_that_ties_with_the_gap_changes_no_wait():
     tied = Mixture([0.5, 0.5], [Deterministic(1), Lomax(2.5, 0.6)])
     one, other = (solve_waiting_time(Deterministic(1), law, times=[1, 500]) for law in (tied, Lomax(2.5, 0.6)))
     assert_allclose(numbers(one), numbers(other), rtol=1e-4)
+
+
+def test_ladder_heights_that_are_nearly_all_alike_against_lindleys_equation():
+    # In units of 4, the wait rises by 1,427 or falls by 12,297.
+    up, down, tail = 1427, 12297, np.zeros(120_000)
+    for _ in range(400):
+        tail = (np.append(np.ones(up), tail[:-up]) + np.append(tail[down:], np.zeros(down))) / 2
+    times = np.array([1, 61_565, 116_461, 150_001])
+    result = solve_waiting_time(Deterministic(54293), Empirical([5105, 60001]), times=times)
+    assert result.accuracy.relative_error < 1e-6
+    assert_allclose(numbers(result)[2:], tail[times // 4], rtol=1e-6)
+
+
+def test_a_heavy_tail_of_the_gaps_is_kept_to_the_end_of_its_range():
+    gaps, load = Lomax(1.41, 1), 1 - 1e-6
+    question = Question(gaps, Lomax(5.3, load), np.array([1.0]), np.array([0.6]))
+    shorter = Increments(question, GENERAL_LEVELS[0]).shorter
+    times = shorter.edges[-1] * np.array([1e-6, 1e-3, 0.5, 0.999])
+    assert_allclose(shorter(times), gaps.sf(times), rtol=1e-5)  # so far out, one service is nothing
 
 
 def test_two_infinite_variances_end_in_one_big_jump():

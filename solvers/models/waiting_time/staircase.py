@@ -1,0 +1,57 @@
+"""With atoms alone in both laws, P(W > t) falls in jumps, at the sums of steps Y − X. A lattice smears them."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from solvers.models.waiting_time.law import Question, Roughness
+from solvers.models.waiting_time.response import Convolution
+from solvers.numerics.arrays import Array, floats, tail_sums
+from solvers.numerics.lattice import TIE, convolve, snapped
+
+Tail = Callable[[Array], Array]
+
+
+class Staircase:
+    """Holds every Y − X in ascending order, with its chance.
+
+    Below, `smooth` is the lattice's tail, and `one_step` its part from a wait of just one step after an `idle` server.
+    """
+
+    def __init__(self, question: Question) -> None:
+        self._question, interarrival, service = question, question.interarrival, question.service
+        differences = np.subtract.outer(service.atoms, interarrival.atoms * (1 + TIE)).ravel()
+        by_size = np.argsort(differences)
+        self.differences = differences[by_size]
+        self.chances = np.outer(service.atom_weights, interarrival.atom_weights).ravel()[by_size]
+
+    def restored(self, smooth: Tail, one_step: Tail, idle: float) -> Tail:
+        """The tail with its largest jumps, those of one step, put back."""
+        beyond = idle * np.append(tail_sums(self.chances), 0.0)
+        return lambda t: smooth(t) - one_step(t) + beyond[np.searchsorted(self.differences, t * (1 + TIE), "right")]
+
+    def roughness(self, smooth: Tail, one_step: Tail, up: Array, down: Array, idle: float, step: float) -> Roughness:
+        """The other jumps stay smeared. Every level whose cell still holds one errs alike, so no gap shows it.
+
+        A cell's mass bounds the error, and n jumps in a cell, falling at random, leave about 1 / √n of it.
+        """
+        two_steps = np.maximum(convolve(np.append(0.0, up[1:]), np.append(down[:0:-1], up))[len(down) - 1 :], 0.0)
+        two_steps = np.append(np.where(two_steps > 1e-13, two_steps, 0.0), 0.0)  # less is the noise of an FFT
+        jump = 2 * float(self.chances @ self.chances) ** 2
+        of_two = idle * np.minimum(np.sqrt(two_steps * jump), two_steps)
+        # Longer sums are more numerous, so those of three steps stand for them all.
+        service, width = self._question.service, float(np.ptp(self.differences))
+        atoms = [1 / float(law.atom_weights @ law.atom_weights) for law in (self._question.interarrival, service)]
+        share = min(math.sqrt(3 * width / step / math.prod(n * (n + 1) * (n + 2) / 6 for n in atoms)), 1.0)
+
+        def wait(t: Array) -> Array:
+            before, after = (smooth(x) - one_step(x) for x in (np.maximum(t - step, 0.0), t + step))
+            cells = np.rint(np.minimum(t / step, len(of_two) - 1)).astype(int)
+            return floats(np.maximum(of_two[cells], share * np.abs(before - after) / 2))
+
+        def response(t: Array) -> Array:
+            summed = Convolution(self._question, wait, 0)(t) - service.sf(snapped(t, service.atoms))
+            return floats(np.maximum(summed, 0.0) / math.sqrt(atoms[1]))
+
+        return Roughness(wait, response, 4 * step)
