@@ -38,6 +38,9 @@ MOST_COUNTING = 3e7  # entries of a pmf, times the panels of the service law
 
 AGREEMENT = 0.3 * ROUGH_TARGET  # leaves room for the threshold's error and for rounding
 ONE_METHOD_WILL_DO = 3 * ROUGH_TARGET  # the second costs as much again, and seldom does better than this
+# Beside a kink of the service law, the mesh's error falls only as a power of the order. Atoms of the arrivals copy the
+# kink to each of their sums. The error can then be these many times the last gap.
+KINK_MARGIN, COPIED_KINK_MARGIN = 3.0, 50.0
 
 Values = TypeVar("Values")
 
@@ -181,6 +184,8 @@ def count_admissions(
             "For a long horizon, multiply optimal_fraction and optimal_variance_rate by its length."
         )
     lattice = Lattice(interarrival, service, length)
+    copied = len(interarrival.atoms) > 0 and len(service.kinks) > 0
+    margin = COPIED_KINK_MARGIN if copied else KINK_MARGIN if len(service.kinks) else 1.0
 
     def by_lattice() -> Attempt[Values]:
         if lattice.grain:
@@ -190,14 +195,13 @@ def count_admissions(
         )
 
     def by_mesh() -> Attempt[Values]:
-        return Attempt(
-            "Volterra equation", *refine(summary, Mesh(interarrival, service, length).solutions(), AGREEMENT)
-        )
+        values, error = refine(summary, Mesh(interarrival, service, length).solutions(), AGREEMENT)
+        return Attempt("Volterra equation", values, error * margin)
 
     # Only the lattice sees ties, and panels cannot follow many jumps.
     if len(service.atoms) > (0 if len(interarrival.atoms) else 24):
         return by_lattice()
-    rough = lattice.grain or len(service.atoms) > 4 or (len(interarrival.atoms) > 0 and service.high < math.inf)
+    rough = lattice.grain or len(service.atoms) > 4 or copied
     return best_of([by_lattice, by_mesh] if rough else [by_mesh, by_lattice], ONE_METHOD_WILL_DO)
 
 

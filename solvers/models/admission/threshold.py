@@ -22,6 +22,7 @@ AGREEMENT = 3e-6  # a tenth of what the counts aim for, and the least stated: th
 FLAT = 1e-7  # if the integral gains less over a thousandth of the threshold, SLACK moves that by more than 1e-5
 ROUNDING_A_POINT = 1e-15  # the renewal sequence gathers a few roundings at each
 POINTS = (2**10, 2**11, 2**12, 2**14, 2**16, 2**18)
+STAIRCASE_POINTS = (2**16, 2**17)
 
 
 @dataclass(frozen=True)
@@ -57,17 +58,13 @@ def best_threshold(interarrival: Distribution, service: Distribution) -> tuple[T
 
     def placed(count: int) -> _Placed:
         found, step = coarse if count == POINTS[0] else crossing(count), span / count
-        # Regular arrivals make the integral a staircase, whose steps every lattice that is too coarse smooths alike.
+        # Regular or measured arrivals make the integral a staircase, which all coarse lattices smooth alike.
         blur = math.sqrt(interarrival.variance * max(found.time / interarrival.mean, 1.0))
-        return _Placed(
-            found.time,
-            found.fraction,
-            step / found.time if blur < min(step, interarrival.mean / 2) and found.time else 0.0,
-        )
+        smoothed = blur < min(step, interarrival.mean / 2) or not interarrival.has_density
+        return _Placed(found.time, found.fraction, step / found.time if smoothed and found.time else 0.0)
 
-    best, error = refine(placed, POINTS, AGREEMENT)
-    # Each sum of atoms is a small step, which the lattices place alike.
-    return Threshold(best.time, best.fraction), 2 * error + AGREEMENT * (1 if interarrival.has_density else 5)
+    best, error = refine(placed, POINTS if interarrival.has_density else STAIRCASE_POINTS, AGREEMENT)
+    return Threshold(best.time, best.fraction), 2 * error + AGREEMENT
 
 
 def _span(interarrival: Distribution, service: Distribution, span: float) -> float:
