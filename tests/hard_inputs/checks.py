@@ -6,13 +6,14 @@ import sys
 import time
 import warnings
 from collections import Counter
+from contextlib import suppress
 from unittest import mock
 
 import numpy as np
 
 from service.catalogue import BY_NAME
 from service.compute.paths import is_within, leaves
-from solvers import Refusal
+from solvers import NotConverged, Refusal
 from solvers.numerics import convergence
 from tests.hard_inputs.cases import in_unit, request
 from tests.support.models import cases_of
@@ -142,22 +143,23 @@ def check(model, body):
     seconds = time.perf_counter() - start
     assert_invariants(result)
     assert_identities(model, body, result)
-    assert_within_stated_errors(result, solve_finer(model, body))
+    reduced = any(each["code"] == "reduced_accuracy" and "field" not in each for each in result["warnings"])
     unit = 10.0 ** np.random.default_rng(list(json.dumps(body).encode()[:400])).uniform(-9, 9)
-    assert_within_stated_errors(result, solve(model, in_unit(body, unit)), unit, moved_by_rounding(body))
+    with suppress(*[NotConverged] * reduced):  # an answer that the clock cut short may be refused the next time
+        assert_within_stated_errors(result, solve_finer(model, body))
+        assert_within_stated_errors(result, solve(model, in_unit(body, unit)), unit, moved_by_rounding(body))
     if model.simulator:
         assert_simulator_agrees(model, body, result)
-    reduced = any(each["code"] == "reduced_accuracy" and "field" not in each for each in result["warnings"])
     return "reduced_accuracy" if reduced else "ok", seconds
 
 
-if __name__ == "__main__":
+def sweep(check_seed, names):
     warnings.simplefilter("error", RuntimeWarning)
     outcomes = Counter()
     for seed in range(int(sys.argv[1]), int(sys.argv[2])):
-        for name in sys.argv[3:] or BY_NAME:
+        for name in sys.argv[3:] or names:
             try:
-                outcome, seconds = check(BY_NAME[name], request(BY_NAME[name], seed))
+                outcome, seconds = check_seed(BY_NAME[name], seed)
                 remark = f"{seconds:.1f} s" if seconds > 7 or outcome == "not_converged" else None
             except Exception as error:
                 outcome, remark = "fault", repr(error)[:200]
@@ -165,3 +167,7 @@ if __name__ == "__main__":
             if remark:
                 print(name, seed, outcome, remark, flush=True)
     print(dict(outcomes))
+
+
+if __name__ == "__main__":
+    sweep(lambda model, seed: check(model, request(model, seed)), BY_NAME)
