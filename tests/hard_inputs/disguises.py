@@ -21,11 +21,11 @@ def exponential(draw, load, other_side):
     return plain, plain | {other_side: plain[other_side] | {"type": "gamma", "shape": 1 + 1e-12}}
 
 
-def measured(draw, mean, tick, offset=0.0):
-    """A few samples on a grid, and the same just off it."""
+def measured(draw, mean, tick, offset=0.0, way=-1):
+    """A few samples on a grid, and the same just off it. Services shrink and the rest grow, so no tie turns."""
     samples = draw.rng.uniform(draw.rng.choice([0.02, 0.5, 0.95]), 1, draw.rng.choice([2, 3, 5, 12, 40]))
     samples = tick * (np.ceil(samples * mean / samples.mean() / tick) + offset)
-    nudged = samples * (1 + 1e-9 * draw.rng.uniform(-1, 1, len(samples)))
+    nudged = samples * (1 + 1e-9 * way * draw.rng.uniform(0, 1, len(samples)))
     return [{"type": "empirical", "samples": each.tolist()} for each in (samples, nudged)]
 
 
@@ -34,7 +34,7 @@ def streams(draw, load, tick, offset):
     if draw.rng.random() < 0.5:
         return exponential(draw, load, str(draw.rng.choice(["interarrival", "service"])))
     services = measured(draw, load, tick, offset) if draw.rng.random() < 0.6 else [draw.law(load, "pareto")] * 2
-    return [{"interarrival": a, "service": b} for a, b in zip(measured(draw, 1.0, tick), services, strict=True)]
+    return [{"interarrival": a, "service": b} for a, b in zip(measured(draw, 1.0, tick, way=1), services, strict=True)]
 
 
 def times(draw, scale, tick):
@@ -59,7 +59,7 @@ def waiting_time(draw):
 
 def refusals(draw):
     load, rule = draw.spread(0.2, 2), str(draw.rng.choice(["max_wait", "max_sojourn"]))
-    pairs = zip(measured(draw, load, 2.0**-5), measured(draw, load * draw.spread(0.5, 5), 2.0**-5), strict=True)
+    pairs = zip(measured(draw, load, 2.0**-5), measured(draw, load * draw.spread(0.5, 5), 2.0**-5, way=1), strict=True)
     return [{"interarrival": POISSON, "service": a, "rule": {"type": rule, "limit": b}} for a, b in pairs]
 
 
