@@ -8,8 +8,9 @@ LOCK := $(BIN)/uv pip compile --quiet --universal --generate-hashes --python-ver
 run: .venv/runtime.installed
 	$(BIN)/sojourn serve $(ARGS)
 
-# Kernels compile once here, beside the linters, and not in every process that the tests start.
+# Bytecode and kernels compile once here, beside the linters, and not in every process that the tests start.
 test: .venv/dev.installed
+	$(BIN)/python -m compileall -q schemas service solvers
 	$(MAKE) --no-print-directory -j2 kernels lint
 	$(BIN)/pytest -n 2 --dist loadfile --no-loadscope-reorder $(ARGS)
 
