@@ -4,7 +4,8 @@ import numpy as np
 
 from solvers.numerics.arrays import Array, Integers
 from solvers.numerics.jit import exact_kernel
-from solvers.simulation.kernels import expire, grow, push, rebase, replace_least, swap_least
+from solvers.simulation.kernels import expire, push, rebase, replace_least
+from solvers.simulation.tournament import replace_earliest, tournament, widen
 
 ARRIVALS, ELAPSED, LOST, WAITING, ABANDONED, WAITED, WORK, SERVED, WAITED_SERVED = range(9)
 
@@ -14,21 +15,21 @@ class FreeTimes:
 
     def __init__(self, servers: int, places: int, busy: Array, counts: int, tie: float, unit: float) -> None:
         """`busy` are the services under way, ascending. `places` is −1 if unlimited. `counts` states are timed."""
-        self._free, self._queue, self._present = np.empty(servers), np.empty(max(places, 0)), np.empty(counts)
-        self._free[: len(busy)] = busy
+        self._free, self._queue, self._present = tournament(servers), np.empty(max(places, 0)), np.empty(counts)
         latest = busy[max(len(busy) - counts, 0) :]
         self._present[: len(latest)] = latest
-        self._clock, self._sizes = np.zeros(1), np.array([len(busy), 0, len(latest)])
-        self._rules = places, tie, unit
+        self._clock, self._sizes = np.zeros(1), np.array([1, 0, len(latest)])
+        self._rules = servers, places, tie, unit
+        # Those under way all arrive at time 0, and are not counted.
+        self.serve(np.zeros(len(busy)), busy.copy(), np.empty(0), np.zeros(WAITED_SERVED + 1), np.empty(0))
 
     def serve(self, gaps: Array, services: Array, patience: Array, totals: Array, states: Array) -> tuple[Array, Array]:
         """The waits and the responses of those served."""
         stays, kept = np.zeros(len(gaps) if len(states) else 0), gaps.copy() if len(states) else gaps
-        served = _serve(
-            gaps, services, patience, stays, self._free, self._queue, self._clock, self._sizes, *self._rules, totals
-        )
+        state = *self._free, self._queue, self._clock, self._sizes
+        served = _serve(gaps, services, patience, stays, *state, *self._rules, totals)
         if len(states):
-            _time_counts(kept, stays, self._present, self._sizes, self._rules[2], states)
+            _time_counts(kept, stays, self._present, self._sizes, self._rules[-1], states)
         return gaps[:served], services[:served]
 
 
@@ -39,9 +40,11 @@ def _serve(
     patience: Array,
     stays: Array,
     free: Array,
+    leaves: Integers,
     queue: Array,
     clock: Array,
     sizes: Integers,
+    servers: int,
     places: int,
     tie: float,
     unit: float,
@@ -49,45 +52,42 @@ def _serve(
 ) -> int:
     """Overwrite the first gaps and services with the waits and responses of those served, and return their number.
 
-    `free` is a heap of the times at which the servers used so far are free, `queue` of when each waiting place is.
+    `free` and `leaves` are a tournament of the times at which servers are free, `queue` a heap of when each place is.
     `stays`, unless it is empty, gets each customer's time in the system.
     """
-    now, used, queued, served = clock[0], sizes[0], sizes[1], 0
+    now, size, queued, served = clock[0], sizes[0], sizes[1], 0
     elapsed = lost = waiting = waited = work = waited_served = 0.0
     for index in range(len(gaps)):
         service = services[index]
         now += gaps[index]
         elapsed += gaps[index]
         if now > unit * (1024 + 16 * queued):
-            rebase(free, used, now)
+            rebase(free, size, now)
             rebase(queue, queued, now)
             now = 0.0
-        wait = free[0] - now if used else np.inf
-        if wait > tie and used < len(free):
-            grow(free, used, now + service)
-            used, wait = used + 1, 0.0
-        else:
-            wait = wait if wait > tie else 0.0
-            stay = wait if len(patience) == 0 or wait <= patience[index] + tie else patience[index]
-            if places >= 0 and wait > 0:
-                queued = expire(queue, queued, now + tie)
-                if queued == places:
-                    lost += 1
-                    continue
-                push(queue, queued, now + stay)
-                queued += 1
-            waiting += wait > 0
-            waited += stay
-            if stay < wait:
-                if len(stays):
-                    stays[index] = stay
+        if free[0] - now > tie and size < servers:
+            size = widen(free, leaves, size, servers)
+        wait = free[0] - now if free[0] - now > tie else 0.0
+        stay = wait if len(patience) == 0 or wait <= patience[index] + tie else patience[index]
+        if places >= 0 and wait > 0:
+            queued = expire(queue, queued, now + tie)
+            if queued == places:
+                lost += 1
                 continue
-            swap_least(free, used, now + wait + service)
+            push(queue, queued, now + stay)
+            queued += 1
+        waiting += wait > 0
+        waited += stay
+        if stay < wait:
+            if len(stays):
+                stays[index] = stay
+            continue
+        replace_earliest(free, leaves, size, now + wait + service)
         if len(stays):
             stays[index] = wait + service
         gaps[served], services[served], served = wait, wait + service, served + 1
         work, waited_served = work + service, waited_served + wait
-    clock[0], sizes[0], sizes[1] = now, used, queued
+    clock[0], sizes[0], sizes[1] = now, size, queued
     arrivals = float(len(gaps))
     sums = (arrivals, elapsed, lost, waiting, arrivals - lost - served, waited, work, float(served), waited_served)
     for slot, total in enumerate(sums):

@@ -74,9 +74,10 @@ class MultiServerSimulator(StreamSimulator):
         busy, queued = min(servers, self._full_load), min(room * self.batch, 10 * self.memory) if room < math.inf else 0
         if not self.starts_steady(servers):  # no more are busy than have come
             busy = min(busy, self.batch * (self.arrivals(0) + self.warm_up(self.arrivals(0))))
-        self.cost = 5 + heap_cost(busy) + self._waits.cost + self._responses.cost + heap_cost(min(counts, busy + 10))
+        self.cost = 5 + heap_cost(busy) / 2 + self._waits.cost + self._responses.cost
+        self.cost += heap_cost(min(counts, busy + 10))
         self.cost += (patience.draw_cost if patience else 0) + (heap_cost(queued) if waiting_places else 0)
-        self.cost += (0 if self._groups is None else 25) + (0 if self._slowdown is None else 50 + heap_cost(busy) / 2)
+        self.cost += (0 if self._groups is None else 25) + (0 if self._slowdown is None else 50 + heap_cost(busy))
         self.start_cost = 100 * busy if self.starts_steady(servers) else 0.0
         if self._slowdown is not None:
             self.memory = max(self.memory, _switching_time(self.load, self._slowdown, servers, room * self.batch))
