@@ -14,7 +14,7 @@ from solvers.distributions.traffic import require_poisson
 from solvers.models.classes import by_size
 from solvers.models.classes.priority_tails import PriorityTails, Tail
 from solvers.models.classes.traffic import CustomerClass, Discipline, Traffic
-from solvers.models.multi_server.erlang import erlang_b, erlang_c, mean_queue
+from solvers.models.multi_server.erlang import chance_of_waiting, erlang_b, erlang_c, mean_queue
 from solvers.models.waiting_time.law import Question
 from solvers.models.waiting_time.methods import StationaryWait
 from solvers.numerics.arrays import EPSILON, Array, floats, log
@@ -146,7 +146,7 @@ def _mean_waits(traffic: Traffic) -> tuple[Array, float]:
     # Erlang's formulas lose a few digits in their logarithms, of up to 700.
     error = 0.0 if servers == 1 else 1e-12
     if discipline == "processor_sharing":
-        return means * (load if servers == 1 else erlang_c(servers, load)) / (servers - load), error
+        return means * chance_of_waiting(servers, load) / (servers - load), error
     if discipline == "preemptive" and servers > 1:
         slopes = [_queue_slope(servers, *ends) for ends in zip(above.tolist(), reached.tolist(), strict=True)]
         return means * floats(slopes), 1e-9
@@ -195,7 +195,7 @@ def _curves(traffic: Traffic, times: Array, levels: Array, notices: Notices) -> 
 def _tails(traffic: Traffic, times: Array, levels: Array) -> Callable[[int], tuple[Tail, float]]:
     """Once all are busy, several exponential servers are one fast one."""
     count, servers, load = len(traffic.classes), traffic.servers, traffic.load
-    waiting = load if servers == 1 else erlang_c(servers, load)
+    waiting = chance_of_waiting(servers, load)
     is_plain = traffic.discipline == "fcfs" or count == 1
 
     @cache

@@ -64,7 +64,11 @@ def erlang_c(servers: int, load: float) -> float:
     return float(special.expit(-odds - math.log((servers - load) / servers)))
 
 
+def chance_of_waiting(servers: int, load: float) -> float:
+    """Erlang C. With one server it is the load itself, for any service law, and loses no digits."""
+    return load if servers == 1 else erlang_c(servers, load)
+
+
 def mean_queue(servers: int, load: float) -> float:
     """The mean number who wait in M/M/c."""
-    waiting = load if servers == 1 or not load else erlang_c(servers, load)
-    return waiting * load / (servers - load)
+    return chance_of_waiting(servers, load) * load / (servers - load) if load else 0.0
