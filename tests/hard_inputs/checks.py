@@ -145,8 +145,10 @@ def check(model, body):
     assert_identities(model, body, result)
     reduced = any(each["code"] == "reduced_accuracy" and "field" not in each for each in result["warnings"])
     unit = 10.0 ** np.random.default_rng(list(json.dumps(body).encode()[:400])).uniform(-9, 9)
-    with suppress(*[NotConverged] * reduced):  # an answer that the clock cut short may be refused the next time
+    excused = (NotConverged,) if reduced else ()  # an answer that the clock cut short may be refused the next time
+    with suppress(*excused):
         assert_within_stated_errors(result, solve_finer(model, body))
+    with suppress(*excused):
         assert_within_stated_errors(result, solve(model, in_unit(body, unit)), unit, moved_by_rounding(body))
     if model.simulator:
         assert_simulator_agrees(model, body, result)
