@@ -48,6 +48,7 @@ def probability(value: float) -> float:
 
 
 def probabilities(values: Iterable[float]) -> list[float]:
+    """`probability` of each, written out since a call an entry is slow on a long pmf."""
     return [0.0 if value < 0 else 1.0 if value > 1 else float(value) for value in values]
 
 

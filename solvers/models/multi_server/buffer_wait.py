@@ -112,7 +112,7 @@ class BufferWait:
 
         cells = (self._span + self._age) / self._step
         levels = range(max(int(math.log2(min(MOST_WORK / self._most, MOST_CELLS) / cells)) + 1, 3))
-        # Beside the kink that an atom leaves, the error falls only as fast as the step.
+        # Beside the kink that an atom leaves, the error falls only as fast as the step: hence the margin.
         erratic = 6 * off_lattice(self._system.service, self._step)
         (found, served), error = extrapolate(compute, levels, ROUGH_TARGET / 10, erratic)
         return found, error + mismatch(served, self._shares.served)
