@@ -27,11 +27,15 @@ class Gamma(Distribution):
         self.draw_cost, self.excess_cost = (50.0, 2000.0) if shape < 1 else (7.0 if shape == 1 else 24.0, 160.0)
         self.phases = (Phases(1.0, int(shape), self.mean),) if self.shape.is_integer() else None
 
+    def _scaled(self, x: ArrayLike) -> Array:
+        with np.errstate(over="ignore"):  # a mixture reads it at the far end of a heavier part
+            return floats(floats(x) / self._scale)
+
     def sf(self, x: ArrayLike) -> Array:
-        return floats(special.gammaincc(self.shape, floats(x) / self._scale))
+        return floats(special.gammaincc(self.shape, self._scaled(x)))
 
     def cdf(self, x: ArrayLike) -> Array:
-        return floats(special.gammainc(self.shape, floats(x) / self._scale))
+        return floats(special.gammainc(self.shape, self._scaled(x)))
 
     def log_density(self, x: ArrayLike) -> Array:
         x = floats(x)
@@ -52,7 +56,7 @@ class Gamma(Distribution):
         return floats(self._scale * special.gammainccinv(self.shape, tail))
 
     def tail_moment(self, power: int, x: ArrayLike) -> Array:
-        return floats(self.moment(power) * special.gammaincc(self.shape + power, floats(x) / self._scale))
+        return floats(self.moment(power) * special.gammaincc(self.shape + power, self._scaled(x)))
 
     def moment(self, power: int) -> float:
         return math.prod(self._scale * (self.shape + k) for k in range(power))
@@ -63,7 +67,7 @@ class Gamma(Distribution):
 
     def limited_mean(self, x: ArrayLike) -> Array:
         x = floats(x)
-        return floats(self.mean * special.gammainc(self.shape + 1, x / self._scale) + x * self.sf(x))
+        return floats(self.mean * special.gammainc(self.shape + 1, self._scaled(x)) + x * self.sf(x))
 
     def sample(self, rng: np.random.Generator, size: int) -> Array:
         draws = rng.standard_exponential(size) if self.shape == 1 else rng.standard_gamma(self.shape, size)

@@ -110,3 +110,9 @@ def test_every_spelling_of_the_exponential_is_recognised():
 def test_bad_parameters_are_refused(build):
     with pytest.raises(InvalidInput):
         build()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_narrow_gamma_law_is_read_at_the_end_of_the_doubles_without_overflow():
+    law = d.Gamma(1158, 0.16)
+    assert (law.sf(1e306), law.cdf(1e306), law.limited_mean(1e306), law.tail_moment(1, 1e306)) == (0, 1, 0.16, 0)
