@@ -91,6 +91,9 @@ class Histogram:
             low, estimate, high = (self._time(below[0], level + side * half, side) for side in (-1, 0, 1))
             unbounded = level + half >= below[0, -2]
             if unbounded:
+                # One long service can fill the whole tail, and then the spread at the estimate says little below it.
+                plausible = below[0, : place + 1] + estimator.half_widths(below[:, : place + 1]) >= level
+                low = min(low, float(self._edges[int(np.append(plausible[:-1], True).argmax())]))
                 message = f"For {field}, too few times were seen beyond level {level}."
                 estimator.notices.add("never_observed", message, f"{field}.{index}.time")
             results.append({"level": level, "time": Estimate(estimate, low, None if unbounded else high)})

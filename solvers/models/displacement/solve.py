@@ -16,7 +16,7 @@ from solvers.models.displacement.poisson import PoissonDisplacement
 from solvers.models.displacement.renewal import renewal_displacement
 from solvers.models.multi_server.takacs import MOST_SERVERS
 from solvers.numerics.arrays import EPSILON
-from solvers.numerics.convergence import ORDERS, ROUGH_TARGET, USUAL_TARGET, accuracy, refine
+from solvers.numerics.convergence import ORDERS, ROUGH_TARGET, SUBNORMAL, USUAL_TARGET, accuracy, refine
 
 Value = TypeVar("Value")
 
@@ -109,6 +109,8 @@ def solve_displacement(
             "With several servers, displacement is solved exactly if interarrival or service is exponential.",
             remedy=Remedy.SIMULATE,
         )
+    # A rare loss is the exponential of a large number, whose rounding it magnifies.
+    terms -= math.log(max(values.least_remaining.lost, SUBNORMAL)) / 4
     notices = Notices()
     if values.all_busy is None:
         for field in (

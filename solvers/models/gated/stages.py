@@ -39,7 +39,11 @@ class StageSimulator(StreamSimulator):
         super().__init__(interarrival, service, simulation)
         self._times = at = checked_times(times)
         reach = WINDOW * np.minimum(np.where(at > 0, at, service.mean), 2 * math.sqrt(service.variance))
-        self._window = np.clip([at - reach, at + reach], service.low, service.high)
+        # The density may jump where the service's does, so no window crosses such a time.
+        ends = np.unique([-math.inf, service.low, *service.kinks, service.high, math.inf])
+        piece = np.searchsorted(ends, at, "right") - (at == service.high)
+        window = np.clip([at - reach, at + reach], ends[piece - 1], ends[piece])
+        self._window = np.clip(window, service.low, service.high)
         self._tail = Exceedances(np.append(at, self._window), self.tie)
         self._waits = Durations("wait", at, checked_levels(quantiles), service.mean, self.tie)
         self.sizes = {"totals": 5, "moments": 4, "sizes": pmf_length, "tail": self._tail.size}
