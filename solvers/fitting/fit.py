@@ -104,6 +104,10 @@ def _gaps(instants: Array, max_gap: float | None, rounding: float, notices: Noti
             notices.add("unsorted", "The timestamps were not in ascending order, and have been sorted.")
         gaps = np.diff(np.sort(instants))
     _check(gaps, True)
+    # Large instants leave noise in their differences, which would take the gaps off their clock's grid.
+    ticked = np.round(gaps, math.floor(-math.log10(max(4 * rounding, 1e-100))))
+    if np.abs(ticked - gaps).max() <= rounding / 2 and ticked.any():
+        gaps = ticked
     if max_gap is None:
         check_closed_hours(np.sort(gaps), notices)
         return gaps

@@ -182,7 +182,7 @@ def _unsettled(method: str, error: float) -> NotConverged:
     reached = f"is still uncertain by {error:.0%}" if error < 1 else "does not settle"
     return NotConverged(
         f"The answer by {method} {reached} at the finest setting. "
-        "Give the distributions a narrower range of time scales.",
+        "Give the distributions a narrower range of time scales, and round any samples to the tick of their clock.",
         remedy=Remedy.SIMULATE,
     )
 

@@ -8,9 +8,11 @@ from solvers.distributions import Distribution
 from solvers.distributions.projection import mean_tails, project
 from solvers.numerics.arrays import Array, floats, padded, tail_sums, thinned
 from solvers.numerics.lattice import TIE, common_step, convolve, renewal_sequence, snapped, spread
+from solvers.numerics.near_grid import partial_step
 
 MOST_PAIRS = 100_000  # sums of atoms formed in one step
 MOST_EXACT_STEPS = 64
+FINEST_TIES = 1e-5  # of a mean gap; a finer grid's ties weigh less than a lattice's error
 
 
 @dataclass(frozen=True)
@@ -25,9 +27,14 @@ class Measure:
 
 
 class ArrivalTimes:
-    """With `exact`, every interarrival time is a multiple of `step`, and nothing is approximated."""
+    """With `exact`, every interarrival time is a multiple of `step`, and nothing is approximated.
 
-    def __init__(self, interarrival: Distribution, service: Distribution, step: float, count: int, exact: bool) -> None:
+    A `lag` delays the arrivals whose times are smeared, which decides their near ties with a service.
+    """
+
+    def __init__(
+        self, interarrival: Distribution, service: Distribution, step: float, count: int, exact: bool, lag: float = 0.0
+    ) -> None:
         self._law, self._service, self.step, self.count = interarrival, service, step, count
         self.points = floats(step * np.arange(count))
         self._of_atoms = spread(interarrival.atoms, interarrival.atom_weights, step, count)
@@ -44,7 +51,7 @@ class ArrivalTimes:
         if exact or not len(service.atoms):
             self.running, self.done = self.service_at(self.points)
         else:
-            self.running = self._smoothed_tail()
+            self.running = self._smoothed_tail(lag)
             self.done = 1 - self.running
 
     def service_at(self, times: Array) -> tuple[Array, Array]:
@@ -52,12 +59,16 @@ class ArrivalTimes:
         times = snapped(times, self._service.atoms)
         return self._service.sf(times), self._service.cdf(times)
 
-    def _smoothed_tail(self) -> Array:
+    def _smoothed_tail(self, lag: float) -> Array:
         """P(Y > t) averaged around each point, which places a jump between points to second order."""
         law, service = self._law, self._service
         grain = None if law.has_density else common_step(np.append(law.atoms, service.atoms), 1e-9 * law.mean)
         # On data rounded to a grain, Y > S means Y > S + grain / 2, and that form survives smoothing.
-        points = self.points + (grain or 0.0) / 2
+        shift, measures = (grain or 0.0) / 2, [(each.atoms, each.atom_weights) for each in (law, service)]
+        # Where only some times share a grid, a shift past all the smearing settles their ties, and dies with the step.
+        if not law.has_density and (partial_step(measures, FINEST_TIES * law.mean) or 0.0) > 3 * shift:
+            shift = max(shift, 2 * self.step)
+        points = self.points + shift + lag
         if service.has_density:
             return mean_tails(service, np.append(0.0, points + self.step / 2))
         # A triangular window, whose error does not depend on where between two points an atom falls.

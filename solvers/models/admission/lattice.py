@@ -1,6 +1,7 @@
 """Laws with atoms: follow the arrivals one at a time, on a lattice."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,7 +11,9 @@ from solvers.distributions.traffic import rarity
 from solvers.models.admission.arrival_times import ArrivalTimes, mass
 from solvers.models.admission.counts import Counts, differences, far_conflicts, from_clique_pmf, time_to_depart
 from solvers.numerics.arrays import Array, floats
+from solvers.numerics.convergence import gap as relative_gap
 from solvers.numerics.lattice import common_step
+from solvers.numerics.near_grid import NearGrid
 
 MOST_POINTS = 2**18
 MOST_WORK = 6e7  # lattice points times arrivals followed
@@ -34,6 +37,8 @@ class Lattice:
         self.grain = None if interarrival.has_density else common_step(interarrival.atoms, self._span / self._most)
         if interarrival.low == interarrival.high:
             self.grain = gap
+        may_tie = not (self.grain or interarrival.has_density) and len(service.atoms) > 0
+        self._near_grid = NearGrid(np.append(interarrival.atoms, service.atoms)) if may_tie else None
 
     def levels(self) -> list[int]:
         if self.grain:
@@ -42,13 +47,20 @@ class Lattice:
         return [int(count) * 2**level for level in range(int(math.log2(self._most / count)) + 1)]
 
     def counts(self, level: int) -> Counts:
-        arrivals = self._arrivals(self._span, level)
+        counts = self._counts(level, 0.0)
+        if self._near_grid and (tick := self._near_grid.hidden_tick(self._span / level)):
+            # The lattice splits each near tie, which in truth may go wholly one way.
+            return replace(counts, residual=relative_gap(counts, self._counts(level, tick / 2)))
+        return counts
+
+    def _counts(self, level: int, lag: float) -> Counts:
+        arrivals = self._arrivals(self._span, level, lag)
         eta = mass(arrivals.split(arrivals.renewal_measure())[0])
         eta += far_conflicts(self._interarrival, self._service, arrivals.step * (arrivals.count - 0.5))
-        cliques = self._cliques(self._arrivals(self._clique_span, level))
+        cliques = self._cliques(self._arrivals(self._clique_span, level, lag))
         return from_clique_pmf(cliques, self._conflicts(arrivals), eta, self._length)
 
-    def _arrivals(self, span: float, level: int) -> ArrivalTimes:
+    def _arrivals(self, span: float, level: int, lag: float) -> ArrivalTimes:
         # Where the lattice stops short of the longest service, its end moves too and so shows in the error.
         if self.grain:
             most = max(span / self.grain, 2**14) * (1 + level)
@@ -56,7 +68,7 @@ class Lattice:
         else:
             stretch = 1 + self.levels().index(level) / 4
             step, count = span / level, int(min(self._end / span, stretch) * level) + 3
-        return ArrivalTimes(self._interarrival, self._service, step, count, exact=bool(self.grain))
+        return ArrivalTimes(self._interarrival, self._service, step, count, exact=bool(self.grain), lag=lag)
 
     def _cliques(self, arrivals: ArrivalTimes) -> Array:
         pmf, now, first = [0.0], arrivals.start(), 0.0

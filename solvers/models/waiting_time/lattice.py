@@ -10,10 +10,11 @@ from solvers.core.errors import NotConverged, Remedy
 from solvers.distributions.projection import project
 from solvers.models.waiting_time.law import Question, WaitLaw
 from solvers.models.waiting_time.response import Convolution
-from solvers.models.waiting_time.staircase import Staircase
+from solvers.models.waiting_time.staircase import Staircase, near_ties
 from solvers.numerics.arrays import Array, floats, log_sum, padded, tail_sums, thinned
 from solvers.numerics.ladders import EXACT_SETTLED, SETTLED, correlate, factorize, maximum_tail
 from solvers.numerics.lattice import TIE, common_step, convolve, renewal_sequence, spread
+from solvers.numerics.near_grid import NearGrid, partial_step
 from solvers.numerics.piecewise import Piecewise
 from solvers.numerics.quadrature import geometric, panel_rule
 from solvers.numerics.volterra import Steps
@@ -43,14 +44,19 @@ class LatticeWait:
         self._discrete, self._falls = discrete, np.empty(0)
         listed = discrete and not self.exact and len(interarrival.atoms) * len(service.atoms) <= MOST_PAIRS
         self._staircase = Staircase(question) if listed else None
+        self._near_grid = NearGrid(atoms) if discrete and not self.exact else None
+        finest = 16 * self._range / MOST_POINTS
+        self._followed = self._grain if self._grain and self._grain >= finest else None
+        if len(interarrival.atoms) and len(service.atoms) and not (self.exact or self._followed):
+            self._followed = partial_step([(law.atoms, law.atom_weights) for law in (interarrival, service)], finest)
 
     def steps(self) -> list[tuple[float, int]]:
         """The lattice step of each level, and a stretch for whatever is cut short."""
         if self.exact and self._grain:
             return [(self._grain, 0), (self._grain, 1)]
         step = self._range / 2048
-        if self._grain and self._grain >= 16 * self._range / MOST_POINTS:  # keep the atoms on lattice points
-            step = self._grain / 2 ** max(math.ceil(math.log2(self._grain / step)), 2)
+        if self._followed:  # keep the atoms on lattice points
+            step = self._followed / 2 ** max(math.ceil(math.log2(self._followed / step)), 2)
         return [(step / 2**k, k) for k in range(int(math.log2(MOST_POINTS * step / self._range) + 1e-9) + 1)]
 
     def wait(self, level: tuple[float, int]) -> WaitLaw:
@@ -78,14 +84,17 @@ class LatticeWait:
             at, unsettled = maximum_tail(rises, tails, defect, stretch, reach)
             smooth = partial(self._read, at, step)
             whole: Callable[[Array], Array] = smooth
-            roughness = None
+            one_step: Callable[[Array], Array] = np.zeros_like
+            roughness, resolved = [], self._grain and self._grain > 3 * step
             if self._staircase:
                 one_step = partial(
                     self._read, lambda k: defect * up_tails[np.minimum(k + 1, 2 * count).astype(int)], step
                 )
                 whole = self._staircase.restored(smooth, one_step, defect)
-                if not (self._grain and self._grain > 3 * step):
-                    roughness = self._staircase.roughness(smooth, one_step, up, down, defect, step)
+                if not resolved:
+                    roughness.append(self._staircase.roughness(smooth, one_step, up, down, defect, step))
+            if self._near_grid and not resolved and (tick := self._near_grid.hidden_tick(step)):
+                roughness.append(near_ties(question, smooth, one_step, down, defect, tick, step))
             return WaitLaw(
                 float(whole(np.zeros(1))[0]),
                 area / defect,
@@ -93,7 +102,7 @@ class LatticeWait:
                 Convolution(question, whole, stretch),
                 residual + unsettled,
                 blurred,
-                roughness=roughness,
+                roughness=tuple(roughness),
             )
 
         near = padded(convolve(tails, renewal_sequence(rises, count)), count)
@@ -164,8 +173,8 @@ class LatticeWait:
         if self.exact:
             return at(cells)
         # Extrapolate from the right, since W may have an atom at the time itself; but never across the next atom.
-        if self._grain and self._grain > 3 * step:
-            cells -= (cells + 1) % round(self._grain / step) == 0
+        if (grain := self._followed or self._grain) and grain > 3 * step:
+            cells -= (cells + 1) % round(grain / step) == 0
         here = at(cells)
         return floats(here + (places - cells - 0.5) * (at(cells + 1) - here))
 

@@ -24,6 +24,7 @@ class Roughness:
     wait: Callable[[Array], Array]
     response: Callable[[Array], Array]
     width: float
+    at_zero: float = 0.0  # the relative error of P(W > 0)
 
     def error(
         self, noise: Callable[[Array], Array], tail: Callable[[Array], Array], times: Array, quantiles: Array
@@ -44,7 +45,7 @@ class WaitLaw:
     residual: float = 0.0
     blurred: tuple[Array, float] | None = None  # times at which the tail bends sharply, and how far that is smeared
     decay: float | None = None  # set if a positive wait is exponential, and so the response too
-    roughness: Roughness | None = None
+    roughness: tuple[Roughness, ...] = ()
 
     def doubt(self, quantiles: Array) -> float:
         """A quantile within a blur is placed alike, and wrongly, by every level whose blur still holds it."""
@@ -137,7 +138,10 @@ class Question:
             found = least(lambda t: -law.tail(t), (self.levels[positive] - 1) * (1 + LEVEL_SLACK), high=end)
             quantiles[positive] = np.where(found < end, found, math.inf)
         tail = np.where(self.times > 0, law.tail(self.times), law.waiting) if len(self.times) else floats([])
-        rough = law.roughness.error(law.roughness.wait, law.tail, self.times, quantiles) if law.roughness else 0.0
+        rough = max(
+            (max(jumps.error(jumps.wait, law.tail, self.times, quantiles), jumps.at_zero) for jumps in law.roughness),
+            default=0.0,
+        )
         return Waits(
             waiting=law.waiting,
             mean=law.mean,
@@ -155,8 +159,8 @@ class Question:
             quantiles = np.where(
                 quantiles < self.horizon() * (1 - TIE), np.maximum(quantiles, self.service.low), math.inf
             )
-        tail, jumps = law.response_tail, law.roughness
-        rough = jumps.error(jumps.response, tail, self.times, quantiles) if jumps else 0.0
+        tail = law.response_tail
+        rough = max((jumps.error(jumps.response, tail, self.times, quantiles) for jumps in law.roughness), default=0.0)
         return Curve(tail(self.times), quantiles / self.service.mean, law.residual + rough)
 
     def optional_curve(

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from solvers.numerics.arrays import Array, floats, tail_sums
 from solvers.numerics.lattice import TIE, convolve, snapped
 
 Tail = Callable[[Array], Array]
+
+FFT_NOISE = 1e-13
 
 
 class Staircase:
@@ -37,7 +40,7 @@ class Staircase:
         A cell's mass bounds the error, and n jumps in a cell, falling at random, leave about 1 / √n of it.
         """
         two_steps = np.maximum(convolve(np.append(0.0, up[1:]), np.append(down[:0:-1], up))[len(down) - 1 :], 0.0)
-        two_steps = np.append(np.where(two_steps > 1e-13, two_steps, 0.0), 0.0)  # less is the noise of an FFT
+        two_steps = np.append(np.where(two_steps > FFT_NOISE, two_steps, 0.0), 0.0)
         jump = 2 * float(self.chances @ self.chances) ** 2
         of_two = idle * np.minimum(np.sqrt(two_steps * jump), two_steps)
         # Longer sums are more numerous, so those of three steps stand for them all.
@@ -51,7 +54,33 @@ class Staircase:
             return floats(np.maximum(of_two[cells], share * np.abs(before - after) / 2))
 
         def response(t: Array) -> Array:
-            summed = Convolution(self._question, wait, 0)(t) - service.sf(snapped(t, service.atoms))
-            return floats(np.maximum(summed, 0.0) / math.sqrt(atoms[1]))
+            return _after_service(self._question, wait, t) / math.sqrt(atoms[1])
 
         return Roughness(wait, response, 4 * step)
+
+
+def near_ties(
+    question: Question, smooth: Tail, restored: Tail, down: Array, idle: float, tick: float, step: float
+) -> Roughness:
+    """With times near a grid, the wait jumps at each `tick`, and the lattice cannot tell on which side of it.
+
+    A smeared jump is off by about half its height, less the `restored` part. At 0 the jump is the chance that a step
+    down just cancels the wait.
+    """
+    width = max(tick, step)
+
+    def half_jump(tail: Tail, t: Array) -> Array:
+        nearest = tick * np.rint(np.minimum(t, 1e290 * tick) / tick)
+        height = np.abs(tail(np.maximum(nearest - width / 2, 0.0)) - tail(nearest + width / 2)) * tick / width
+        return floats(height / 2 * (np.abs(t - nearest) < 2 * step))
+
+    wait = partial(half_jump, lambda t: smooth(t) - restored(t))
+    falls = np.flatnonzero(down > FFT_NOISE)
+    cancelled = float(down[falls] @ half_jump(smooth, floats(step * falls)))
+    return Roughness(wait, partial(_after_service, question, wait), 2 * width, cancelled / max(1 - idle, 1e-300))
+
+
+def _after_service(question: Question, noise: Tail, t: Array) -> Array:
+    """The mean of an error in the wait's tail at t − Y."""
+    service = question.service
+    return floats(np.maximum(Convolution(question, noise, 0)(t) - service.sf(snapped(t, service.atoms)), 0.0))
