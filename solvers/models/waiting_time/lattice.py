@@ -71,9 +71,11 @@ class LatticeWait:
         tails = np.maximum(
             correlate(deviation, up_tails[1:], count) + slope * self._areas(up_tails, gaps, step)[:count], 0
         )
-        defect = slack * slope if tails[0] > 0.5 and self._gaps >= question.interarrival.isf(1e-12) else 1 - tails[0]
-        # Wald's identity gives the defect too, unless gaps were cut short.
-        residual = abs(slack * slope + tails[0] - 1) if self._gaps >= question.interarrival.isf(1e-12) else 0.0
+        defect, residual = 1 - tails[0], 0.0
+        if self._gaps >= question.interarrival.isf(1e-12):  # Wald's identity holds, unless gaps were cut short
+            # The laws' own slack, since near load 1 even the last 1e-12 of the gaps carries a share of it.
+            by_wald = question.slack / step * slope
+            defect, residual = by_wald if tails[0] > 0.5 else defect, abs(by_wald - defect)
         area, service = float(tails.sum()) * step, question.service
         bends = np.subtract.outer(
             service.atoms[service.atom_weights > 0.05], thinned(np.append(0.0, question.interarrival.kinks), 8)

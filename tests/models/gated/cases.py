@@ -16,7 +16,8 @@ def identities(request, result):
     sizes, mean = np.array(result["customers_pmf"]), result["mean_customers_per_stage"]
     counts, gap = np.arange(len(sizes)), request["interarrival"].mean
     yield mean, result["mean_stage_length"] / gap
-    if mean < 20 and sizes[len(sizes) // 2 :].sum() < 1e-25:
+    # A rare long service can put a second hump past the end of the list.
+    if mean < 20 and sizes[len(sizes) // 2 :].sum() < 1e-25 and request["service"].sf(gap * len(sizes)) < 1e-20:
         yield mean, sizes @ counts
         # Little's law at the gate: the K of a stage wait K(K − 1) / 2 gaps in all.
         if sizes[2] > 1e-9:  # or entries outside the stated error count too

@@ -169,3 +169,13 @@ def test_an_iteration_that_does_not_settle_is_refused(monkeypatch):
     monkeypatch.setattr("solvers.numerics.ladders.MOST_ROUNDS", 2)
     with pytest.raises(NotConverged, match="settle"):
         solve_waiting_time(Empirical([1, 3, 3, 8]), Empirical([0, 3, 4, 5]))
+
+
+def test_the_lattice_keeps_the_drift_of_the_longest_gaps_near_load_1():
+    gaps = Mixture([0.2, 0.8], [Pareto(3.4, 0.07), Uniform(1.2, 1.265)])
+    service = Uniform(0.9, 1.1 - 2e-7)
+    model = LatticeWait(Question(gaps, service, np.empty(0), np.empty(0)))
+    coarse, fine = [model.wait(level).mean for level in model.steps()][-2:]
+    # Kingman's bound is above the mean by half a residual idle period, which is under 1 in 10⁶ here.
+    bound = (gaps.variance + service.variance) / (2 * (gaps.mean - service.mean))
+    assert fine + (fine - coarse) / 3 == pytest.approx(bound, rel=1e-6)
