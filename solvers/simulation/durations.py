@@ -82,7 +82,7 @@ class Histogram:
         for index, level in enumerate(self._levels.tolist()):
             place = min(int(np.searchsorted(below[0], level)), BINS - 1)
             half = float(estimator.half_widths(below[:, max(place - 1, 0) : place + 1]).max())
-            half, rarer = min(max(half, 1 / counts[0].sum()), 1.0), min(level, 1 - level)
+            half, rarer = min(max(half, estimator.unseen_among(counts[0].sum())), 1.0), min(level, 1 - level)
 
             def bias(spot: BlindSpot, rarer: float = rarer) -> float:
                 return spot.share + spot.relative * rarer

@@ -52,8 +52,7 @@ class Estimator:
         self._blind_spot = cache(blind_spot)
         self._plan = plan
         self._student = float(special.stdtrit(replications - 1, (1 + confidence) / 2))
-        # The largest chance that would likely have stayed unseen in all those looks.
-        self._unseen = -math.expm1(math.log1p(-confidence) / (replications * looks))
+        self._unseen = self.unseen_among(replications * looks)
         self._grain = 2 / looks
         self.widest = 0.0  # relative half-width, over the single numbers
 
@@ -72,6 +71,10 @@ class Estimator:
         scale = np.where(values[0] > 0, values[0], 1.0)  # or the squares of a far tail would underflow
         spread = scale * np.std((values[1:] - values[0]) / scale, axis=0) * math.sqrt(self._replications - 1)
         return floats(np.where(np.isfinite(spread), self._student * spread, np.inf))
+
+    def unseen_among(self, count: float) -> float:
+        """The largest chance that would likely have stayed unseen in `count` independent looks."""
+        return -math.expm1(math.log1p(-self._plan.confidence) / count)
 
     def _not_degenerate(self, reach: Array) -> Array:
         """Replications that agree exactly have not seen what is rare, nor what their ends cut off."""
@@ -109,7 +112,9 @@ class Estimator:
         edge = (shares == 0) | (shares == 1)
         reach = np.where(edge, 0.0, self._not_degenerate(self.half_widths(values) / (shares * (1 - shares))))
         low, high = (special.expit(special.logit(shares) + sign * reach) for sign in (-1, 1))
-        low, high = np.where(shares == 1, 1 - self._unseen, low), np.where(shares == 0, self._unseen, high)
+        # A weighted estimate can pass 1, and then keeps its own spread.
+        below_one = np.clip(values[0] - self.half_widths(values), 0.0, 1 - self._unseen)
+        low, high = np.where(shares == 1, below_one, low), np.where(shares == 0, self._unseen, high)
         if not listed and edge.any():
             self._never_seen(field, "The interval is a bound from the length of the run.")
         if blind:
