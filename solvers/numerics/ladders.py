@@ -19,19 +19,23 @@ DEEPEST = 35.0  # by Lundberg's bound a tail is then below 1e-15, which no resul
 
 
 def factorize(
-    up: Array, up_tails: Array, down: Array, falls: Array, tolerance: float
+    up: Array, up_tails: Array, down: Array, falls: Array, tolerance: float, fade: bool = False
 ) -> tuple[Array, Array, float, Array]:
     """Grassmann and Jain's iteration, for a step D with P(D = k), P(D ≥ k) and P(D = −k), from a guess at `falls`.
 
     Returns the ascending ladder law over half of `up`; the descending ladder's renewal sequence less its limit;
     that limit; and the descending ladder law.
+
+    With regular gaps that sequence keeps swinging, and a sum over it that stops in mid-swing is biased. If `up` goes
+    on past its end, `fade` lets the second half of the sequence die away smoothly.
     """
     count = len(up) // 2
+    window = np.sin(np.minimum(np.linspace(np.pi, 0, count), np.pi / 2)) ** 2 if fade else 1.0
     for _ in range(MOST_ROUNDS):
         checkpoint()
         falls = falls / falls.sum()
         slope = 1 / float(falls @ np.arange(len(falls)))
-        deviation = renewal_sequence(falls, count) - slope
+        deviation = (renewal_sequence(falls, count) - slope) * window
         rises = np.maximum(correlate(deviation, up, count) + slope * up_tails[:count], 0.0)
         rises[0] = 0.0
         rises /= max(rises.sum(), 1.0)

@@ -16,7 +16,7 @@ from solvers.distributions.traffic import offered_load, require_stable
 from solvers.models.waiting_time.law import Question
 from solvers.models.waiting_time.methods import StationaryWait
 from solvers.numerics.arrays import EPSILON, Array, floats, log
-from solvers.numerics.convergence import ORDERS, ROUGH_TARGET, accuracy, refine
+from solvers.numerics.convergence import NEGLIGIBLE, ORDERS, ROUGH_TARGET, accuracy, refine
 from solvers.numerics.quadrature import panel_rule
 
 AGREEMENT = 1e-11  # tighter than usual, since a quantile raises the error to the power 1 / (ν − 1)
@@ -114,7 +114,8 @@ def solve_heavy_traffic(
     shift = log_contraction - math.log(service.mean)
     limit, error = refine(lambda order: _limit(power, log(at) + shift, levels, shift, order), ORDERS, AGREEMENT)
     # Rounding in 1 − ρ and in log Δ, raised to the power 1 / a, and magnified by the exponent of a small tail.
-    error += 64 * EPSILON * (1 / (1 - load) + abs(log_contraction)) / power
+    depth = -math.log(max(float(limit.tail.min(initial=1.0)), NEGLIGIBLE))
+    error += 16 * EPSILON * (4 + depth) * (1 / (1 - load) + abs(log_contraction) + abs(shift)) / power
     exact = StationaryWait(Question(interarrival, service, at, np.empty(0)), load) if compare else None
     if exact:
         error = max(error, exact.error)

@@ -160,8 +160,9 @@ class LatticeWait:
                 np.interp(np.arange(finer * len(self._falls)) / finer, np.arange(len(self._falls)), self._falls),
                 len(down),
             )
+        fade = not self._bounded and self._span > 20 * self._gaps  # by then nothing is left but the swing
         rises, deviation, slope, self._falls = factorize(
-            up, up_tails, down, falls, EXACT_SETTLED if self.exact else SETTLED
+            up, up_tails, down, falls, EXACT_SETTLED if self.exact else SETTLED, fade
         )
         return rises, deviation, slope
 

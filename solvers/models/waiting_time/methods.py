@@ -34,6 +34,7 @@ from solvers.numerics.lattice import TIE
 POISSON_LEVELS = (Level(10, 2e-6, 96), Level(11, 5e-7, 160), Level(13, 5e-9, 200), Level(15, 1e-10, 400))
 # Both levels of an exact lattice share its iteration, whose last change a slow round can magnify a thousandfold.
 EXACT_LATTICE_FLOOR = 1e3 * EXACT_SETTLED
+HEAVY_LATTICE_FLOOR = 1e-5  # with an infinite variance, settled lattices still differ from the panels by this much
 GENERAL_LEVELS = (Level(9, 3e-7, 32), Level(11, 2e-8, 48), Level(14, 1e-10, 160))
 
 Values = TypeVar("Values")
@@ -91,8 +92,9 @@ class StationaryWait:
                 return _Method(
                     "Wiener–Hopf on the exact lattice", model.wait, model.steps(), AGREEMENT, floor=EXACT_LATTICE_FLOOR
                 )
-            margin = 3.0 if service.tail_index <= 2 else 1.0  # for the same reason as on panels
-            return _Method("Wiener–Hopf on a lattice", model.wait, model.steps(), target / 4, True, margin)
+            # A margin for the same reason as on panels.
+            margin, floor = (3.0, HEAVY_LATTICE_FLOOR) if service.tail_index <= 2 else (1.0, 0.0)
+            return _Method("Wiener–Hopf on a lattice", model.wait, model.steps(), target / 4, True, margin, floor)
 
         if service.atoms.max(initial=0.0) > interarrival.atoms.min(initial=math.inf):  # only the lattice sees jumps
             return [lattice]

@@ -5,6 +5,7 @@ def random_request(draw):
     rng, count = draw.rng, round(draw.spread(1, 400))
     servers, load = draw.servers(30)
     starts = rng.permutation(rng.gamma(draw.shape((0.5, 3), (0.05, 50)), size=count).cumsum())
+    starts = starts.round(9)  # starts a last bit apart could tie in another unit, and so change places
     durations = load * rng.lognormal(0, draw.shape((0.3, 1), (0.01, 3)), count)
     if rng.random() < 0.5:
         starts, durations = starts.round(), np.ceil(durations)
