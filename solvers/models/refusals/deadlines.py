@@ -156,6 +156,7 @@ def _far_ends(octaves: list[_Octave]) -> list[tuple[Array, Array]]:
     cells = len(octaves[-1].tails) // 2
     ends = [(np.zeros(cells), octaves[-1].tails[: cells - 1 : -1].copy())]
     for octave in octaves[:0:-1]:
+        checkpoint()
         met, missed = ends[-1]
         ends.append(
             (seen_from_below(octave.chances, octave.met, met), seen_from_below(octave.chances, octave.missed, missed))
@@ -172,6 +173,7 @@ class _March:
 
     def advance(self, octave: _Octave, far: tuple[Array, Array] | None) -> None:
         """With `far`, the limit is applied where a job ends, and otherwise where it starts."""
+        checkpoint()
         cells = len(self.found)
         known, self._step = cells // 2 if self._step else 0, octave.step
         for counts in (self.found, self._started):
