@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -102,7 +103,7 @@ class TimeVaryingSimulator(StreamSimulator):
         if day.periodic and not day.patience and self._strain >= 1 and not day.is_memoryless:
             message = "The cycle clears its work only if enough is finished off duty, so it may have no steady state."
             estimator.notices.add("run_too_short", message)
-        days, intervals = self._days(self.arrivals(0)), []
+        days, intervals, closures = self._days(self.arrivals(0)), [], self._closures()
         for index, (start, arrivals) in enumerate(zip(day.starts, day.arrivals.tolist(), strict=True)):
             looks = days * min(arrivals, max(arrivals / self._luck, 1.0))
             if day.periodic:
@@ -110,7 +111,7 @@ class TimeVaryingSimulator(StreamSimulator):
             own, path = estimator.of_part(looks, notices), f"intervals.{index}."
             fields: Estimates = dict.fromkeys(("wait_probability", "mean_wait", "abandon_probability", "service_level"))
             if arrivals:
-                fields = self._of_arrivals(rows[..., index], own, path)
+                fields = self._of_arrivals(rows[..., index], own, path, closures[index])
             busy = rows[:, [shifts.BUSY], index] / rows[:, [shifts.ELAPSED], index] / self._staff[index]
             timed = estimator.of_part(max(looks, days / (1 + self.memory / self._parts)), notices)
             used = timed.shares(path + "utilization", busy) if self._staff[index] else None
@@ -123,11 +124,19 @@ class TimeVaryingSimulator(StreamSimulator):
                 code, f"Too little was seen in intervals {runs(flags)}. Use more customers.", "intervals"
             )
         whole = estimator.of_part(self.arrivals(0) * self.batch / self._luck, estimator.notices)
-        fields = self._of_arrivals(rows.sum(axis=2), whole, "")
+        fields = self._of_arrivals(rows.sum(axis=2), whole, "", max(closures))
         estimator.widest = whole.widest
         return fields | {"intervals": intervals}
 
-    def _of_arrivals(self, rows: Array, estimator: Estimator, path: str) -> Estimates:
+    def _closures(self) -> list[float]:
+        """For each interval, the further wait of someone still queued at its end, if no servers follow it."""
+        day, closed, lengths = self._day, 0.0, []
+        for servers in np.tile(self._staff, 1 + day.periodic)[::-1].tolist():
+            lengths.append(min(closed, day.patience.mean) if day.patience else closed)
+            closed = 0.0 if servers else closed + day.interval
+        return lengths[::-1][: len(day)]
+
+    def _of_arrivals(self, rows: Array, estimator: Estimator, path: str, closure: float) -> Estimates:
         """In one interval it is no surprise if nobody was seen to wait, so there a bound comes without a warning."""
         day, listed = self._day, bool(path)
         delayed, waited, abandoned = (rows[:, [row]] / rows[:, [shifts.ARRIVED]] for row in range(1, 4))
@@ -139,9 +148,12 @@ class TimeVaryingSimulator(StreamSimulator):
 
         levels = estimator.shares(path + "service_level", 1 - late, listed)
         longest = self.one_wait + (0.0 if self._staff.all() else day.interval * len(day))
+        wait = estimator.amount(path + "mean_wait", waited * day.interval, longest, listed, per_wait=1.0)
+        if closure and wait and wait.high is not None:  # a few stranded callers can carry the mean, and go unseen
+            wait = replace(wait, high=wait.high + closure * estimator.unseen_among(float(rows[0, shifts.ARRIVED])))
         return {
             "wait_probability": share("wait_probability", delayed),
-            "mean_wait": estimator.amount(path + "mean_wait", waited * day.interval, longest, listed, per_wait=1.0),
+            "mean_wait": wait,
             "abandon_probability": share("abandon_probability", abandoned) if day.patience else NEVER,
             "service_level": None
             if levels is None
