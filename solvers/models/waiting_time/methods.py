@@ -76,7 +76,9 @@ class StationaryWait:
             ]
         if interarrival.is_exponential:
             law = partial(poisson_wait, question, load)
-            return [lambda: _Method("Pollaczek–Khinchine renewal equation", law, POISSON_LEVELS, 0.6 * target)]
+            # Sums of many atoms are kinks without an edge, which the first two levels can miss alike.
+            share = 0.2 if len(service.atoms) > 1 else 0.6
+            return [lambda: _Method("Pollaczek–Khinchine renewal equation", law, POISSON_LEVELS, share * target)]
         if service.high <= interarrival.low * (1 + TIE) or rarity(interarrival, service) >= RAREST:
             none = WaitLaw(0.0, 0.0, np.zeros_like, service.sf)
             return [lambda: _Method("no service outlasts a gap", lambda _: none, (0, 0), AGREEMENT)]
@@ -98,7 +100,9 @@ class StationaryWait:
 
         if service.atoms.max(initial=0.0) > interarrival.atoms.min(initial=math.inf):  # only the lattice sees jumps
             return [lattice]
-        rough = len(interarrival.atoms) and (len(service.atoms) or service.high < math.inf)
+        # In light traffic idle periods are nearly atoms too, and a power tail reads them over many gaps.
+        spiky = load < 0.01 and service.tail_index < math.inf
+        rough = len(interarrival.atoms) and (len(service.atoms) or service.high < math.inf or spiky)
         return [lattice, panels] if rough else [panels, lattice]
 
 
