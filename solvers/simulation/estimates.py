@@ -109,11 +109,11 @@ class Estimator:
         if np.isnan(shares).any():
             self.unmeasured(field)
             return None
-        edge = (shares == 0) | (shares == 1)
-        reach = np.where(edge, 0.0, self._not_degenerate(self.half_widths(values) / (shares * (1 - shares))))
+        edge, spread = (shares == 0) | (shares == 1), self.half_widths(values)
+        reach = np.where(edge, 0.0, self._not_degenerate(spread / (shares * (1 - shares))))
         low, high = (special.expit(special.logit(shares) + sign * reach) for sign in (-1, 1))
         # A weighted estimate can pass 1, and then keeps its own spread.
-        below_one = np.clip(values[0] - self.half_widths(values), 0.0, 1 - self._unseen)
+        below_one = np.clip(values[0] - spread, 0.0, 1 - self._unseen)
         low, high = np.where(shares == 1, below_one, low), np.where(shares == 0, self._unseen, high)
         if not listed and edge.any():
             self._never_seen(field, "The interval is a bound from the length of the run.")

@@ -75,7 +75,9 @@ class LatticeWait:
         if self._gaps >= question.interarrival.isf(1e-12):  # Wald's identity holds, unless gaps were cut short
             # The laws' own slack, since near load 1 even the last 1e-12 of the gaps carries a share of it.
             by_wald = question.slack / step * slope
-            defect, residual = by_wald if tails[0] > 0.5 else defect, abs(by_wald - defect)
+            residual = abs(by_wald - defect)
+            if tails[0] > 0.5:
+                defect = by_wald
         area, service = float(tails.sum()) * step, question.service
         bends = np.subtract.outer(
             service.atoms[service.atom_weights > 0.05], thinned(np.append(0.0, question.interarrival.kinks), 8)
